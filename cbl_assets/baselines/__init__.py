@@ -1,0 +1,1 @@
+"""Baseline methods, behind one interface."""

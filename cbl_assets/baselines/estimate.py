@@ -1,0 +1,64 @@
+"""The one way to a baseline, for real events and proxy days alike."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from cbl_assets.baselines.history import History
+from cbl_assets.baselines.method import Explanation, Method
+from cbl_assets.baselines.refusals import Refusals
+from cbl_assets.core.arrays import Bools, Columns, Floats
+from cbl_assets.core.events import Window
+from cbl_assets.core.panel import Panel
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    kwh: Floats  # meters x the window's real intervals; NaN for refused meters
+    refusals: Refusals
+    first_day: date  # the day of the first column of `days_used`
+    days_used: Bools | None
+    learned: Columns
+
+    @property
+    def total_kwh(self) -> Floats:
+        return self.kwh.sum(axis=1)
+
+
+def history_for(method: Method, panel: Panel, window: Window, controls: Panel | None = None) -> History:
+    """As much of a Panel as the method may see."""
+    working = bool(panel.calendar.working[panel.calendar.index(window.day)])
+    if controls is None or not method.uses_controls:
+        controls = panel.meters(slice(0))
+    return History.before(window, panel, controls, days=method.history_days(working), from_notice=method.fitted)
+
+
+def fit(method: Method, sample: Panel, window: Window, controls: Panel | None = None) -> Any:
+    """The model that a pooled method shares among all shards; None for other methods."""
+    return method.fit(history_for(method, sample, window, controls)) if method.pooled else None
+
+
+def estimate(
+    method: Method, panel: Panel, window: Window, controls: Panel | None = None, model: Any = None
+) -> Baseline:
+    """Baselines for every meter of a Panel. `controls` has the same days, and `model` comes from `fit`."""
+    history = history_for(method, panel, window, controls)
+    prediction = method.predict(history, model)
+    refused = prediction.refusals.refused
+    kwh = prediction.kwh[:, np.array(window.slots) - window.first_slot].astype(np.float64)
+    kwh[refused] = np.nan
+    if not np.isfinite(kwh[~refused]).all():
+        raise ArithmeticError(f"{type(method).__name__} gave neither a baseline nor a refusal on {window.day}")
+    negative = np.flatnonzero((kwh < 0).any(axis=1))
+    never_exports = negative[~(history.panel.kwh[negative] < 0).any(axis=(1, 2))]
+    kwh[never_exports] = np.maximum(kwh[never_exports], 0)
+    return Baseline(kwh, prediction.refusals, history.calendar.first_day, prediction.days_used, prediction.learned)
+
+
+def explain(
+    method: Method, meter: Panel, window: Window, controls: Panel | None = None, model: Any = None
+) -> Explanation:
+    """How `estimate` arrives at the baseline of a Panel of one meter."""
+    return method.explain(history_for(method, meter, window, controls), model)

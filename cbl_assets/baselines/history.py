@@ -1,0 +1,125 @@
+"""What a baseline method is allowed to see."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.calendar import Calendar
+from cbl_assets.core.clock import DAY
+from cbl_assets.core.events import Window
+from cbl_assets.core.gaps import SHORT_GAP_HOURS, bridge_gaps
+from cbl_assets.core.panel import Panel, end_to_end
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Participants' load up to a cut, with weather and control meters up to the end of the window's last day."""
+
+    panel: Panel  # NaN from `cut` on; the day of the cut, and later ones, are not sound
+    controls: Panel  # the same days, uncut; may have no meters
+    window: Window
+    cut: int  # the first hidden position in `panel.series`
+
+    @classmethod
+    def before(cls, window: Window, panel: Panel, controls: Panel, *, days: int, from_notice: bool) -> "History":
+        """Keep `days` earlier days, and remove the load from the window's start, or from its notice."""
+        first_day, last_day = window.day - days * DAY, window.last_day
+        panel, controls = panel.days(first_day, last_day), controls.days(first_day, last_day)
+        midnight = panel.calendar.index(window.day) * window.clock.slots_per_day
+        hidden_slot = window.first_slot
+        if from_notice and window.notified_slot is not None:
+            hidden_slot = min(hidden_slot, window.notified_slot)
+        cut = max(midnight + hidden_slot, 0)
+        # A proxy day is an event like any other, and what is planned for later is none of the method's business.
+        in_event = panel.calendar.in_event.flatten()
+        in_event[midnight + window.first_slot :] = False
+        in_event[midnight + window.first_slot : midnight + window.end_slot] = True
+        calendar = replace(panel.calendar, in_event=in_event.reshape(panel.calendar.in_event.shape))
+        return cls(replace(_hide(panel, cut), calendar=calendar), replace(controls, calendar=calendar), window, cut)
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.panel.calendar
+
+    @property
+    def today(self) -> int:
+        """The index of the window's day, which is also the number of earlier days."""
+        return self.calendar.index(self.window.day)
+
+    @property
+    def start(self) -> int:
+        """The window's first position in `panel.series`."""
+        return self.today * self.window.clock.slots_per_day + self.window.first_slot
+
+    def each_day(self, values: np.ndarray, first_slot: int | None = None, end_slot: int | None = None) -> np.ndarray:
+        """The same slots (the window's by default) on each day up to today: rows x (today + 1) x slots.
+
+        `values` is rows x days x slots. Slots may be negative or pass midnight; outside the days they are NaN or False.
+        """
+        first = self.window.first_slot if first_slot is None else first_slot
+        end = self.window.end_slot if end_slot is None else end_slot
+        per_day = values.shape[-1]
+        if first >= 0 and end <= per_day:
+            return values[..., : self.today + 1, first:end]
+        series = end_to_end(values)
+        positions = np.arange(self.today + 1)[:, None] * per_day + np.arange(first, end)
+        outside = (positions < 0) | (positions >= series.shape[-1])
+        picked = series[..., np.where(outside, 0, positions)]
+        picked[..., outside] = False if values.dtype == bool else np.nan
+        return picked
+
+    @property
+    def window_kwh(self) -> Floats:
+        """Meters x earlier days x the window's slots."""
+        return self.each_day(self.panel.kwh)[:, :-1]
+
+    @cached_property
+    def usable_days(self) -> Bools:
+        """Meters x earlier days: every day that the window would touch is ordinary, and sound for the meter."""
+        return self.throughout(self.panel.sound & self.calendar.ordinary)
+
+    @property
+    def like_days(self) -> Bools:
+        """Earlier days of the window's type: working, or not."""
+        return np.asarray(self.calendar.working[: self.today] == self.calendar.working[self.today])
+
+    @property
+    def reference_days(self) -> Bools:
+        """Meters x earlier days that may serve as a reference."""
+        return self.usable_days & self.like_days
+
+    def throughout(self, holds: Bools) -> Bools:
+        """For each earlier day, whether `holds` (... x days) is true on all the days the window would touch."""
+        shifted = [holds[..., offset : self.today + offset] for offset in range(self.window.extra_days + 1)]
+        return np.asarray(np.logical_and.reduce(shifted))
+
+    def why_unusable(self, meter: int, day: int) -> str | None:
+        """In words, why an earlier day is not among `usable_days`; None if it is."""
+        calendar = self.calendar
+        for offset in range(self.window.extra_days + 1):
+            index = day + offset
+            faults = {
+                "an event day": calendar.event_day[index],
+                "a clock-change day": calendar.clock_change[index],
+                "blocked by the quality checks": calendar.blocked[index],
+                "not over when notice was given": (index + 1) * calendar.clock.slots_per_day > self.cut,
+                "a long gap or a flagged reading": not self.panel.sound[meter, index],
+            }
+            reason = next((words for words, found in faults.items() if found), None)
+            if reason:
+                return f"the next day: {reason}" if offset else reason
+        return None
+
+
+def _hide(panel: Panel, cut: int) -> Panel:
+    day, slot = divmod(cut, panel.clock.slots_per_day)
+    kwh, measured, sound = panel.kwh.copy(), panel.measured.copy(), panel.sound.copy()
+    # The day's own estimates were made knowing the whole day, so they are made again from what is left.
+    known = np.where(measured[:, day, :slot], kwh[:, day, :slot], np.nan)
+    kwh[:, day, :slot] = bridge_gaps(known, SHORT_GAP_HOURS * panel.clock.slots_per_hour)
+    end_to_end(kwh)[:, cut:] = np.nan
+    end_to_end(measured)[:, cut:] = False
+    sound[:, day:] = False
+    return replace(panel, kwh=kwh, measured=measured, sound=sound, repeated={})

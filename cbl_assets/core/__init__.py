@@ -1,0 +1,1 @@
+"""Settings, the calendar, events and the Panel: what every other layer speaks in."""

@@ -1,0 +1,239 @@
+"""The settings in cbl.toml."""
+
+import hashlib
+import json
+import re
+import zoneinfo
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
+
+from cbl_assets.core.feed_settings import FeedSettings
+from cbl_assets.core.frozen import Frozen, suggestion
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Rule = Literal["standard", "threshold", "net", "verified"]
+Selector = Literal["auto", "trend_line", "weather", "monthly_peak"]
+
+
+def _expecting(choices: str) -> WrapValidator:
+    """One message for a setting that has several forms."""
+
+    def validate(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except ValueError:
+            raise ValueError(f"should be {choices}") from None
+
+    return WrapValidator(validate)
+
+
+AutoOrFraction = Annotated[
+    Literal["auto"] | Annotated[float, Field(ge=0, lt=1)], _expecting('"auto" or a fraction from 0 to under 1')
+]
+
+
+def check_timezone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone. {suggestion(name, zoneinfo.available_timezones())}") from None
+    return name
+
+
+class ProgramSettings(Frozen):
+    timezone: str
+    interval_minutes: Literal[15, 30, 60] = 60
+    holidays: str = "none"
+    extra_holidays: tuple[date, ...] = ()
+    currency: str = "USD"
+
+    _timezone = field_validator("timezone")(check_timezone)
+
+    @field_validator("currency")
+    @classmethod
+    def _known_currency(cls, code: str) -> str:
+        minor_digits(code.upper())
+        return code.upper()
+
+
+def minor_digits(currency: str) -> int:
+    """Decimal places of a currency's smallest unit (ISO 4217)."""
+    import iso4217
+
+    try:
+        digits = iso4217.Currency(currency).exponent
+    except ValueError:
+        digits = None
+    if digits is None:
+        raise ValueError(f"{currency!r} is not an ISO 4217 currency code, such as USD or GBP")
+    return int(digits)
+
+
+class BaselineSettings(Frozen):
+    method: str = "high_4_of_5"
+    compare: tuple[str, ...] = ()
+    auto_per_cluster: bool = False
+
+    @model_validator(mode="after")
+    def _clusters_need_auto(self) -> Self:
+        if self.auto_per_cluster and self.method != "auto":
+            raise ValueError('auto_per_cluster needs method = "auto"')
+        return self
+
+
+class SettlementSettings(Frozen):
+    price_per_kwh: Decimal = Field(ge=0, lt=10**9, decimal_places=8)
+    rule: Rule = "standard"
+    threshold_rate: AutoOrFraction = "auto"
+    period: Annotated[
+        Literal["month", "year"] | tuple[str, ...], _expecting('"month", "year" or a list of "FIRST/LAST" dates')
+    ] = "year"
+    confidence: float = Field(default=0.9, ge=0.5, lt=1)
+    min_reduction_kwh: float = Field(default=0, ge=0)
+    max_payment: Decimal | None = Field(default=None, gt=0, lt=10**12)
+    group_size: int = Field(default=1, ge=1, le=1000)
+    allow_estimated: bool = False
+
+    @field_validator("period")
+    @classmethod
+    def _ordered_periods(cls, period: str | tuple[str, ...]) -> str | tuple[str, ...]:
+        if isinstance(period, tuple):
+            spans = sorted(map(parse_span, period))
+            if not spans:
+                raise ValueError("lists no period")
+            for earlier, later in pairwise(spans):
+                if later[0] <= earlier[1]:
+                    raise ValueError(f"two periods overlap on {later[0]}")
+        return period
+
+
+def parse_span(text: str) -> tuple[date, date]:
+    """The first and last day of "2013-11-01/2014-03-31"."""
+    try:
+        first, last = (date.fromisoformat(part.strip()) for part in text.split("/"))
+    except ValueError:
+        raise ValueError(f'{text!r} is not of the form "2013-11-01/2014-03-31"') from None
+    if last < first:
+        raise ValueError(f"{text!r} ends before it starts")
+    return first, last
+
+
+def parse_window(text: str) -> tuple[int, int]:
+    """Start and end of "16:00-20:00" in minutes after midnight; an end not after the start is on the next day."""
+    match = re.fullmatch(r"\s*([01]?\d|2[0-3]):([0-5]\d)\s*[-–]\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*", text)
+    if not match:
+        raise ValueError(f'{text!r} is not of the form "16:00-20:00"')
+    start, end = int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])
+    return start, end if end > start else end + 24 * 60
+
+
+class StudySettings(Frozen):
+    methods: Annotated[
+        Literal["default", "all"] | tuple[str, ...], _expecting('"default", "all" or a list of methods')
+    ] = "default"
+    proxy_days: Annotated[
+        Selector | tuple[date, ...], _expecting("auto, trend_line, weather, monthly_peak or a list of dates")
+    ] = "auto"
+    window: str | None = None
+    load_impact: AutoOrFraction = "auto"
+
+    @field_validator("load_impact")
+    @classmethod
+    def _some_impact(cls, impact: str | float) -> str | float:
+        if impact == 0:
+            raise ValueError("should be above 0")
+        return impact
+
+    @field_validator("window")
+    @classmethod
+    def _clock_window(cls, window: str | None) -> str | None:
+        if window is not None:
+            parse_window(window)
+        return window
+
+
+class QualitySettings(Frozen):
+    min_meters_reporting: Share = 0.8
+    min_completeness: Share = 0.8
+    max_estimated_share: Share = 0.25
+    max_flagged_share: Share = 0.2
+    min_load_ratio: Share = 0.35
+    max_load_ratio: float = Field(default=2.5, ge=1)
+    tolerated_meters: int = Field(default=2, ge=0)
+    min_temp_c: float = -60
+    max_temp_c: float = 60
+    min_weather_coverage: Share = 0.75
+    max_age_days: int = Field(default=3, ge=0)
+
+    @model_validator(mode="after")
+    def _temperature_range(self) -> Self:
+        if self.min_temp_c >= self.max_temp_c:
+            raise ValueError("min_temp_c should be below max_temp_c")
+        return self
+
+
+class AlertSettings(Frozen):
+    urls: tuple[str, ...] = Field(default=(), repr=False)
+    large_restatement: Decimal = Field(default=Decimal(100), ge=0)
+
+
+class ComputeSettings(Frozen):
+    dask: str = ""
+    shared_folder: str = ""
+    memory_gb: float = Field(default=3, ge=0.5)
+    shard_meters: int | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _folder_needs_dask(self) -> Self:
+        if self.shared_folder and not self.dask:
+            raise ValueError("shared_folder needs dask, the scheduler's address")
+        return self
+
+
+class ScheduleSettings(Frozen):
+    daily_at: str = Field(default="06:00", pattern=r"^([01]\d|2[0-3]):[0-5]\d$")
+    sensor_seconds: int = Field(default=10, ge=1)
+
+
+class Terms(Frozen):
+    """The settings that decide a payment. They are stored with each event."""
+
+    program: ProgramSettings
+    settlement: SettlementSettings
+    baseline: BaselineSettings = BaselineSettings()
+    methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    study: StudySettings = StudySettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_required_keys(cls, values: Any) -> Any:
+        return {"program": {}, "settlement": {}} | values if isinstance(values, dict) else values
+
+    @model_validator(mode="after")
+    def _window_on_grid(self) -> Self:
+        step = self.program.interval_minutes
+        if self.study.window and any(minute % step for minute in parse_window(self.study.window)):
+            raise ValueError(f"study.window is off the {step}-minute grid of program.interval_minutes")
+        return self
+
+
+class Settings(Terms):
+    feeds: FeedSettings = FeedSettings()
+    quality: QualitySettings = QualitySettings()
+    alerts: AlertSettings = AlertSettings()
+    compute: ComputeSettings = ComputeSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(**{name: getattr(self, name) for name in Terms.model_fields})
+
+
+def fingerprint(*values: Any) -> str:
+    """A short stable hash of settings and plain values."""
+    plain = [value.model_dump(mode="json") if isinstance(value, Frozen) else value for value in values]
+    return hashlib.sha256(json.dumps(plain, sort_keys=True, default=str).encode()).hexdigest()[:16]

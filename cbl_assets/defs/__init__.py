@@ -1,0 +1,1 @@
+"""Dagster's assets, checks, sensor and schedule: wiring only."""

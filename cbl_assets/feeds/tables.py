@@ -1,0 +1,40 @@
+"""What readers hand over, whatever the file's format."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import pyarrow as pa
+
+INSTANT = pa.timestamp("s", tz="UTC")
+
+# Rows keep the file's order: of two values for one interval and channel, the later row wins.
+METER_COLUMNS = {
+    "meter_id": pa.string(),  # or dictionary-encoded; never null or blank
+    "interval_start": INSTANT,  # never null
+    "kwh": pa.float64(),  # finite, and negative for export; null is a gap
+}
+OPTIONAL_METER_COLUMNS = {
+    "channel": pa.string(),  # channels add up; absent means the one net value. Export ones start with EXPORT
+    "interval_minutes": pa.int16(),  # where the file states it; else the loader infers it from the stamps
+    "revised_at": INSTANT,
+    "estimated": pa.bool_(),  # the feed itself marks the value as no actual reading
+}
+IMPORT, EXPORT = "import", "export"  # channel names; a register may follow, as in "import:E2"
+
+WEATHER_COLUMNS = {
+    "station_id": pa.string(),
+    "observed_at": INSTANT,
+    "temp_c": pa.float64(),  # null is a gap
+    "humidity_pct": pa.float64(),  # null where not given
+}
+
+
+@dataclass(frozen=True)
+class Feed:
+    """An opened meter or weather file."""
+
+    kind: Literal["meter", "weather"]
+    format: str
+    assumptions: list[str]  # complete once `batches` is exhausted
+    batches: Iterator[pa.Table]  # of bounded size; may raise FeedError at any point

@@ -1,0 +1,1 @@
+"""The work of each asset, and the planner that says what is stale."""

@@ -1,0 +1,1 @@
+"""Validation, estimation, expectation suites and alerts."""

@@ -1,0 +1,1 @@
+"""The programme report and the customer statement."""

@@ -1,0 +1,1 @@
+"""Meter profiles, clusters, groups and responders."""

@@ -1,0 +1,1 @@
+"""Payment rules, and the evidence they rest on."""

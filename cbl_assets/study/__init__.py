@@ -1,0 +1,1 @@
+"""Proxy days, and what methods and rules do on them."""
