@@ -1,7 +1,119 @@
-"""The [feeds] section of cbl.toml: how to read files that do not explain themselves."""
+"""The [feeds] section of cbl.toml: how to read files that do not explain themselves, and the limits on any file."""
+
+import codecs
+from datetime import date, timedelta
+from fnmatch import fnmatchcase
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
 
 from cbl_assets.core.frozen import Frozen
 
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+class ColumnNames(Frozen):
+    """The file's own heading for each thing that cbl reads."""
+
+    meter_id: str | None = None
+    station_id: str | None = None
+    date: str | None = None
+    interval_start: str | None = None
+    interval_end: str | None = None
+    hour_number: str | None = None
+    interval_minutes: str | None = None
+    timezone: str | None = None
+    kwh: str | None = None
+    import_kwh: str | None = None
+    export_kwh: str | None = None
+    unit: str | None = None
+    direction: str | None = None
+    channel: str | None = None
+    quality: str | None = None
+    revised_at: str | None = None
+    observed_at: str | None = None
+    temperature: str | None = None
+    humidity_pct: str | None = None
+    event_id: str | None = None
+    start: str | None = None
+    end: str | None = None
+    kind: str | None = None
+    notified_at: str | None = None
+    price_per_kwh: str | None = None
+    role: str | None = None
+    segment: str | None = None
+    enrolled_from: str | None = None
+    enrolled_to: str | None = None
+
+
+class FileMapping(Frozen):
+    """One [[feeds.files]] entry. What it leaves out is worked out from the file."""
+
+    pattern: str = Field(min_length=1)
+    columns: ColumnNames = Field(default_factory=ColumnNames)
+    ignore_columns: tuple[str, ...] = ()
+    unit: Literal["Wh", "kWh", "MWh", "W", "kW", "MW"] | None = None
+    direction: Literal["import", "export"] | None = None
+    stamps: Literal["start", "end"] | None = None
+    interval_minutes: int | None = Field(default=None, ge=1, le=1440)
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    temperature_unit: Literal["C", "F", "K"] | None = None
+    meter_id: str | None = Field(default=None, pattern=r"\S")
+    station_id: str | None = Field(default=None, pattern=r"\S")
+    sheet: str | None = None
+    allow_rising: bool = False
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        from cbl_assets.core.settings import check_timezone  # which imports this module
+
+        return name if name is None else check_timezone(name)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None and "a".encode(name):
+                codecs.getincrementaldecoder(name)
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is not an encoding, such as "cp1252" or "utf-16"') from None
+        return name
+
+    def matches(self, name: str) -> bool:
+        """Whether the pattern fits a path under feeds/, that path without its first folder, or the bare name."""
+        parts = name.replace("\\", "/").lower().split("/")
+        pattern = self.pattern.replace("\\", "/").lower().removeprefix("feeds/")
+        patterns = (pattern, pattern.replace("**/", ""))
+        return any(fnmatchcase("/".join(tail), each) for tail in (parts, parts[1:], parts[-1:]) for each in patterns)
+
 
 class FeedSettings(Frozen):
-    pass
+    files: tuple[FileMapping, ...] = ()
+    max_unpacked_gb: float = Field(default=50, gt=0)
+    max_compression_ratio: float = Field(default=400, ge=1)
+    max_document_mb: float = Field(default=500, gt=0)
+    max_line_kb: int = Field(default=1024, ge=1, le=65536)
+    max_xml_depth: int = Field(default=64, ge=8)
+    max_stray_days: int = Field(default=730, ge=1)
+    max_event_days: int = Field(default=31, ge=1)
+    earliest_date: date = date(1990, 1, 1)
+    latest_date: date | None = None
+
+    @model_validator(mode="after")
+    def _ordered_dates(self) -> Self:
+        if self.earliest_date > self.last_date:
+            raise ValueError("earliest_date should not be after latest_date")
+        return self
+
+    @property
+    def last_date(self) -> date:
+        """`latest_date`, or two years from today."""
+        return self.latest_date or date.today() + timedelta(days=731)
+
+    def for_file(self, name: str) -> FileMapping | None:
+        """The first mapping whose pattern fits a path under feeds/."""
+        return next((mapping for mapping in self.files if mapping.matches(name)), None)
