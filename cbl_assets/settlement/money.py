@@ -6,6 +6,7 @@ import numpy as np
 
 from cbl_assets.core.arrays import Floats, Ints
 from cbl_assets.core.errors import CblError
+from cbl_assets.settlement.masked import ratio_or
 
 # A sum of a few hundred floats is out by less than this share of its terms; a reading's last digit is far more.
 _FLOAT_NOISE = 2.0**-47
@@ -28,7 +29,7 @@ def round_half_up(minor: Floats, magnitude: Floats) -> Ints:
 def apportion(totals: Ints, weights: Floats, owner: Ints) -> Ints:
     """Split each total among the weights that it owns, by largest remainder. Ties go to the earlier weight."""
     owned = np.bincount(owner, weights, len(totals))[owner]
-    quotas = totals[owner] * np.divide(weights, owned, out=np.zeros(len(weights)), where=owned > 0)
+    quotas = totals[owner] * ratio_or(weights, owned, 0)
     shares = np.floor(quotas).astype(np.int64)
     left_over = totals - np.bincount(owner, shares, len(totals)).astype(np.int64)
     # Remainders are compared to a millionth, so that float noise breaks no tie.

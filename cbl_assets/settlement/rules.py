@@ -10,6 +10,7 @@ from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.settings import SettlementSettings
 from cbl_assets.settlement.evidence import p_values
+from cbl_assets.settlement.masked import ratio_or
 from cbl_assets.settlement.money import apportion, capped, noise, round_half_up
 from cbl_assets.settlement.threshold import lowered_kwh
 
@@ -81,7 +82,7 @@ def payable_kwh(claims: Claims, settings: SettlementSettings) -> Floats:
         return positive_kwh
     net_kwh = np.maximum(claims.reduction_kwh.sum(axis=1, keepdims=True), 0)
     gross_kwh = positive_kwh.sum(axis=1, keepdims=True)
-    return np.asarray(positive_kwh * np.divide(net_kwh, gross_kwh, out=np.zeros(net_kwh.shape), where=gross_kwh > 0))
+    return positive_kwh * ratio_or(net_kwh, gross_kwh, 0)
 
 
 def _pay_events(claims: Claims, settings: SettlementSettings, price_minor: Floats) -> Ints:
