@@ -1,10 +1,17 @@
-"""Methods by name."""
+"""Methods by name: the built-in ones, and users' variants of them."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
+from cbl_assets.baselines.day_matching.engine import DayMatching
+from cbl_assets.baselines.day_matching.presets import PRESETS
 from cbl_assets.baselines.method import Method
+from cbl_assets.core.errors import UsageError
+from cbl_assets.core.frozen import parse, suggestion
+
+Variants = Mapping[str, Mapping[str, Any]]
 
 # Modules are imported on first use, so that a run pays only for the methods it has.
 _FITTED = {
@@ -23,9 +30,112 @@ _FITTED = {
     "pooled": "pooled.method.Pooled",
     "pooled_same_day": "pooled.method.PooledSameDay",
 }
+_X_OF_Y = re.compile(r"(high|mid|low)_([0-9]{1,9})_of_([0-9]{1,9})")
+_LAST_Y = re.compile(r"last_([0-9]{1,9})")
+
+NAMES: tuple[str, ...] = ("high_4_of_5", "mid_4_of_6", "low_4_of_5", "last_10", *PRESETS, *_FITTED)
+DEFAULT_STUDY: tuple[str, ...] = (
+    "high_4_of_5",
+    "last_10",
+    "mid_4_of_6",
+    "pjm",
+    "caiso",
+    "exp_smoothing",
+    "regression_cdh",
+    "regression_towt",
+    "control_group",
+    "pooled",
+)
 
 
-def resolve(name: str, variants: Mapping[str, Mapping[str, Any]] | None = None) -> Method:
-    module, _, class_name = _FITTED[name].rpartition(".")
-    method: Method = getattr(import_module(f"cbl_assets.baselines.{module}"), class_name)()
+def resolve(name: str, variants: Variants | None = None) -> Method:
+    """The method of that name. `variants` holds the [methods.NAME] tables: a `base` and the settings that differ."""
+    variants = variants or {}
+    root, *descendants = _lineage(name, variants)
+    method = _built_in(root)
+    for variant in descendants:
+        changes = {key: value for key, value in variants[variant].items() if key != "base"}
+        method = _changed(method, changes, variant)
     return method
+
+
+def source_of(name: str, variants: Variants | None = None) -> str:
+    """The paper or market that a method comes from."""
+    root = _lineage(name, variants or {})[0]
+    source = PRESETS[root].source if root in PRESETS else _built_in(root).source
+    return source if name == root else f"your variant of {root} ({source})"
+
+
+def _is_built_in(name: str) -> bool:
+    return name in NAMES or bool(_X_OF_Y.fullmatch(name) or _LAST_Y.fullmatch(name))
+
+
+def _lineage(name: str, variants: Variants) -> list[str]:
+    """The built-in method that `name` rests on, then each variant down to `name`."""
+    lineage = [name]
+    while (current := lineage[0]) in variants:
+        if current == "auto" or _is_built_in(current):
+            raise UsageError(f'methods.{current}: that name is built in. Choose another, such as "my_{current}".')
+        base = variants[current].get("base")
+        if not isinstance(base, str):
+            raise UsageError(f'methods.{current}.base is required: the name of a method, such as "high_4_of_5".')
+        if base in lineage:
+            circle = " -> ".join([*reversed(lineage), base])
+            raise UsageError(
+                f"methods.{current}.base: the bases form a circle ({circle}). End it at a built-in method."
+            )
+        lineage.insert(0, base)
+    if not _is_built_in(current):
+        key = f"methods.{lineage[1]}.base: " if len(lineage) > 1 else ""
+        if current == "auto":
+            raise UsageError(f'{key}"auto" chooses among methods and can only be baseline.method. Name a method here.')
+        others = [known for known in (*NAMES, *variants) if known not in lineage]
+        raise UsageError(f"{key}{current!r} is not a method. {suggestion(current, others)}")
+    return lineage
+
+
+def _built_in(name: str) -> Method:
+    if name in _FITTED:
+        module, _, class_name = _FITTED[name].rpartition(".")
+        method: Method = getattr(import_module(f"cbl_assets.baselines.{module}"), class_name)()
+        return method
+    if ranked := _X_OF_Y.fullmatch(name):
+        settings = {"select": ranked[1], "x": int(ranked[2]), "y": int(ranked[3])}
+    elif last := _LAST_Y.fullmatch(name):
+        settings = {"y": int(last[1])}
+    else:
+        settings = PRESETS[name].settings
+    return _parse(DayMatching, settings, name)
+
+
+def _changed(base: Method, changes: Mapping[str, Any], name: str) -> Method:
+    method = _parse(type(base), _merged(base.model_dump(), changes), f"methods.{name}")
+    idle = method.without_effect() if isinstance(method, DayMatching) else {}
+    for key in _dotted_keys(changes):
+        if key in idle:
+            raise UsageError(f"methods.{name}.{key} has no effect without {idle[key]}. Set that too, or remove it.")
+    return method
+
+
+def _parse(kind: type[Method], settings: Mapping[str, Any], key: str) -> Method:
+    try:
+        return parse(kind, settings, f"{key}.")
+    except UsageError as error:
+        # A fault between two settings belongs to the table, not to a key in it.
+        raise UsageError(str(error).replace(f"{key}.:", f"{key}:")) from None
+
+
+def _merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(settings)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(settings.get(key), Mapping)
+        merged[key] = _merged(settings[key], value) if both_tables else value
+    return merged
+
+
+def _dotted_keys(settings: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from (f"{key}.{inner}" for inner in _dotted_keys(value))
+        else:
+            yield key

@@ -1,0 +1,1 @@
+"""Baselines that average earlier days: one engine, and a specification per rule."""

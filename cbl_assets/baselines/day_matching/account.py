@@ -1,0 +1,144 @@
+"""One meter's day-matching baseline in words, read off the arrays that produced it."""
+
+import numpy as np
+
+from cbl_assets.baselines.day_matching.adjustments import Adjustment, SameDay, TemperatureSlope
+from cbl_assets.baselines.day_matching.average import Average
+from cbl_assets.baselines.day_matching.specification import DayRule, Specification
+from cbl_assets.baselines.day_sets import other_type, verdicts
+from cbl_assets.baselines.history import History
+from cbl_assets.baselines.method import DayVerdict
+
+_RANKED_BY = {
+    "window": "by use in the event's hours",
+    "day": "by use over the whole day",
+    "interval": "in each interval",
+}
+
+
+def rule_step(rule: DayRule, working: bool) -> str:
+    days = "all the reference days" if rule.y == "all" else f"the latest {rule.y} reference days"
+    days += f" within {rule.lookback(working)} days of the event"
+    if rule.x == "all":
+        choice = days
+    elif rule.rank_by == "temperature":
+        choice = f"the {rule.x} days nearest in maximum temperature among {days}"
+    else:
+        rank = {"high": "highest", "mid": "middle", "low": "lowest"}[rule.select]
+        choice = f"the {rank} {rule.x}, {_RANKED_BY[rule.rank_by]}, of {days}"
+    return f"The rule averages {choice}, and needs at least {rule.needed_days}."
+
+
+def average_steps(history: History, average: Average) -> list[str]:
+    found, filled = int(average.held.sum()), int(average.candidates.filled.sum())
+    averaged = int((average.weights[0, :, 0] > 0).sum())
+    steps = [f"Reference days fell short by {filled}, so event days made up the number."] if filled else []
+    mean = "weighted average" if average.rule.weights else "average"
+    total = _total_kwh(history, average.kwh)
+    return [*steps, f"Days found: {found}. The {mean} of {averaged} of them is {total:.3f} kWh in the event's hours."]
+
+
+def adjustment_steps(
+    history: History, specification: Specification, average: Average, adjustment: Adjustment | None
+) -> list[str]:
+    if adjustment is None:
+        no_window = "Earlier events left no window for the adjustment on this day or the day before, so none is made."
+        return [no_window] if specification.reads_event_day else []
+    evidence, uncapped, applied = adjustment.evidence, adjustment.uncapped[0], adjustment.applied[0]
+    steps = []
+    if isinstance(evidence, SameDay):
+        steps = _same_day_steps(history, evidence, adjustment.is_ratio)
+    elif isinstance(evidence, TemperatureSlope):
+        steps = _temperature_steps(evidence)
+    if applied != uncapped:
+        limit = f"{applied:.4f}" if adjustment.is_ratio else f"{applied:+.4f} kWh"
+        steps.append(f"The rule limits that to {limit}.")
+    before, after = _total_kwh(history, average.kwh), _total_kwh(history, adjustment.apply(average.kwh))
+    shift = f"{'-' if applied < 0 else '+'} {len(history.window.slots)} × {abs(applied):.4f}"
+    change = f"× {applied:.4f}" if adjustment.is_ratio else shift
+    return [*steps, f"The adjusted baseline is {before:.3f} {change} = {after:.3f} kWh."]
+
+
+def _same_day_steps(history: History, evidence: SameDay, is_ratio: bool) -> list[str]:
+    window, actual, expected = evidence.window, evidence.actual_kwh[0], evidence.expected_kwh[0]
+    intervals = evidence.intervals[0]
+    steps = ["An earlier event lay in the adjustment window, so the window moved before it."] if window.moved else []
+    part = f" (the {intervals} of {window.intervals} intervals with a reading)" if intervals < window.intervals else ""
+    steps.append(
+        f"From {window.describe(history.window.clock)}{part} the meter used {actual:.3f} kWh, "
+        f"against {expected:.3f} kWh in the same hours of the earlier days."
+    )
+    if not is_ratio:
+        shift = evidence.shift_kwh[0]
+        return [*steps, f"That is ({actual:.3f} - {expected:.3f}) / {intervals} = {shift:+.4f} kWh an interval."]
+    if not evidence.has_ratio[0]:
+        return [*steps, "The earlier days' use is not positive, so the ratio is 1."]
+    return [*steps, f"The ratio is {actual:.3f} / {expected:.3f} = {evidence.ratio[0]:.4f}."]
+
+
+def _temperature_steps(evidence: TemperatureSlope) -> list[str]:
+    slope, today, counted = evidence.slope_kwh_per_c[0], evidence.today_c[0], evidence.counted_c[0]
+    held = "" if counted == today else f", counted as {counted:.2f} °C since it is far outside the reference days'"
+    return [
+        f"On reference days, peak use changed by {slope:+.4f} kWh for each °C of mean temperature.",
+        f"The day's mean was {today:.2f} °C{held}; that of the days averaged was {evidence.usual_c[0]:.2f} °C.",
+        f"That is {slope:.4f} × ({counted:.2f} - {evidence.usual_c[0]:.2f}) = {evidence.shift_kwh[0]:+.4f} kWh "
+        "an interval.",
+    ]
+
+
+def _total_kwh(history: History, kwh: np.ndarray) -> float:
+    return float(kwh[0, np.array(history.window.slots) - history.window.first_slot].sum())
+
+
+def day_verdicts(history: History, average: Average, refused: bool) -> tuple[DayVerdict, ...]:
+    """Every day down to the last one that the rule had to look at."""
+    candidates = average.candidates
+    full = average.held.sum() == average.rule.y and not candidates.filled.any()
+    looked_at = candidates.chosen[0] if full else candidates.in_lookback
+    places = {int(day): place for place, day in enumerate(average.days[0])}
+
+    def why(day: int) -> str:
+        if not candidates.chosen[0, day]:
+            return _why_passed_over(history, average, day)
+        return "available, but no baseline could be made" if refused else _why_ranked(average, day, places[day])
+
+    oldest = int(np.argmax(looked_at)) if looked_at.any() else 0
+    return verdicts(history, average.used[0] & (not refused), why, oldest)
+
+
+def _why_passed_over(history: History, average: Average, day: int) -> str:
+    candidates, rule = average.candidates, average.rule
+    if not candidates.same_type[day]:
+        return "another day of the week" if history.like_days[day] else other_type(history)
+    if unusable := history.why_unusable(0, day):
+        return unusable
+    if candidates.before_event[day]:
+        return "the day before an event"
+    if not candidates.has_weather[0, day]:
+        return "no temperatures"
+    level = "the days' mean" if rule.low_use_of == "mean" else "the peak hour"
+    return f"low use: under {rule.low_use_share:.0%} of {level}"
+
+
+def _why_ranked(average: Average, day: int, place: int) -> str:
+    rule, weights, score = average.rule, average.weights[0], average.score[0]
+    if not weights[place].any():
+        return _why_outranked(rule, score[place], score[weights[:, 0] > 0])
+    words = "an event day, used to fill a shortfall" if average.candidates.filled[0, day] else "used"
+    if weights.shape[1] > 1:
+        return f"{words} in {np.count_nonzero(weights[place])} of {weights.shape[1]} intervals"
+    if rule.rank_by == "temperature":
+        words += f": its maximum was within {abs(score[place, 0]):.1f} °C"
+    return f"{words}, with weight {weights[place, 0] / weights.sum():.3g}" if rule.weights else words
+
+
+def _why_outranked(rule: DayRule, score: np.ndarray, kept_score: np.ndarray) -> str:
+    if rule.rank_by == "temperature":
+        return f"its maximum was {abs(score[0]):.1f} °C away, and others were as near or nearer"
+    if rule.rank_by == "interval":
+        return "outranked in every interval"
+    if np.isclose(score[0], kept_score[:, 0], rtol=0, atol=1e-6).any():
+        return "tied with a more recent day"
+    whole_day = f" ({score[0]:.3f} kWh over the whole day)" if rule.rank_by == "day" else ""
+    return f"dropped as one of the {'highest' if score[0] > kept_score.max() else 'lowest'}{whole_day}"

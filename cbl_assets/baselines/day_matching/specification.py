@@ -1,0 +1,136 @@
+"""The settings of a day-matching rule."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from cbl_assets.core.frozen import Frozen
+
+LONGEST_LOOKBACK_DAYS = 1100
+_USUAL_LOOKBACK_DAYS = 45
+_SPARSE_LOOKBACK_DAYS = 120
+
+Days = Annotated[int, Field(ge=1, le=LONGEST_LOOKBACK_DAYS)]
+Hours = Annotated[float, Field(ge=0, le=24)]
+
+
+class DayRule(Frozen):
+    """Which earlier days make the baseline: `x` of the latest `y` reference days."""
+
+    select: Literal["high", "mid", "low"] = "high"
+    x: Days | Literal["all"] = "all"
+    y: Days | Literal["all"] = 10
+    min_days: Days | Literal["auto"] = "auto"
+    lookback_days: Days | Literal["auto"] = "auto"
+    rank_by: Literal["window", "day", "interval", "temperature"] = "window"
+    weights: tuple[Annotated[float, Field(gt=0)], ...] = ()  # from the most recent day used; none means equal
+    day_types: Literal["working", "saturday_sunday", "same_weekday", "none"] = "working"
+    skip_day_before_event: bool = False
+    low_use_share: float = Field(default=0, ge=0, lt=1)
+    low_use_of: Literal["mean", "peak"] = "mean"
+    fallback: Literal["refuse", "highest_event_days", "recent_event_days"] = "refuse"
+
+    @property
+    def needed_days(self) -> int:
+        """The fewest days that give a baseline: by default `x`, or half of `y` where all are averaged."""
+        if self.min_days != "auto":
+            return self.min_days
+        if self.x != "all":
+            return self.x
+        return 1 if self.y == "all" else (self.y + 1) // 2
+
+    def lookback(self, working: bool) -> int:
+        """Calendar days searched. The default is longer where like days come only once or twice a week."""
+        if self.lookback_days != "auto":
+            return self.lookback_days
+        if self.day_types == "same_weekday" or not (working or self.day_types == "none"):
+            return _SPARSE_LOOKBACK_DAYS
+        return max(_USUAL_LOOKBACK_DAYS, 0 if self.y == "all" else 3 * self.y)
+
+    def contradiction(self, working: bool) -> str | None:
+        """In words, the first setting that cannot hold beside the others."""
+        lookback = self.lookback(working)
+        most = lookback if self.y == "all" else self.y
+        averaged = most if self.x == "all" else self.x
+        faults = {
+            f"x ({self.x}) should be at most y ({most})": averaged > most,
+            f"min_days ({self.min_days}) should be at most y ({most})": self.needed_days > most,
+            f"lookback_days ({lookback}) cannot hold the {self.needed_days} days needed": self.needed_days > lookback,
+            f"weights should have {averaged} numbers, one for each day averaged": len(self.weights)
+            not in (0, averaged),
+            'rank_by = "temperature" takes the nearest days, so select should be "high"': self.rank_by == "temperature"
+            and self.select != "high",
+        }
+        return next((words for words, found in faults.items() if found), None)
+
+    def idle_settings(self) -> dict[str, str]:
+        """Settings that have no effect as the others stand, each with what it needs."""
+        idle = dict.fromkeys(("select", "rank_by"), "x, below y") if self.x in ("all", self.y) else {}
+        return idle if self.low_use_share else idle | {"low_use_of": "low_use_share"}
+
+
+class RuleChanges(DayRule):
+    """The settings that differ from another DayRule's."""
+
+    @model_serializer(mode="wrap")
+    def _only_those_set(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in serialize(self).items() if name in self.model_fields_set}
+
+
+class Specification(DayRule):
+    """A whole rule: its days, what differs on non-working days, and the adjustment to the event's day."""
+
+    non_working: RuleChanges = Field(default_factory=RuleChanges)
+    adjustment: Literal["none", "additive", "ratio", "upward", "temperature"] = "none"
+    adjustment_start_hours: Hours | Literal["auto"] = "auto"  # before the event's start, as is the end
+    adjustment_end_hours: Hours | Literal["auto"] = "auto"
+    adjustment_min: Annotated[float, Field(ge=0, le=1)] | Literal["none"] = "none"  # times the unadjusted baseline
+    adjustment_max: Annotated[float, Field(ge=1)] | Literal["none"] = "none"
+    adjustment_days: Literal["used", "all"] = "used"  # the `x` days, or all `y`
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if fault := self.contradiction(working=True):
+            raise ValueError(fault)
+        if fault := self.rule(working=False).contradiction(working=False):
+            raise ValueError(f"on non-working days {fault} (see its non_working table)")
+        start, end = self.adjustment_hours
+        if start <= end:
+            raise ValueError(f"adjustment_start_hours ({start:g}) should be more than adjustment_end_hours ({end:g})")
+        return self
+
+    def rule(self, working: bool) -> DayRule:
+        """The days for an event on a working or a non-working day."""
+        changes = {} if working else self.non_working.model_dump()
+        return self.model_copy(update=changes)
+
+    @property
+    def reads_event_day(self) -> bool:
+        return self.adjustment in ("additive", "ratio", "upward")
+
+    @property
+    def adjustment_hours(self) -> tuple[float, float]:
+        """The adjustment window in hours before the start. Park et al. (2015) eq. 14 takes the last two."""
+        start, end = (2, 0) if self.adjustment == "upward" else (4, 1)
+        return (
+            start if self.adjustment_start_hours == "auto" else self.adjustment_start_hours,
+            end if self.adjustment_end_hours == "auto" else self.adjustment_end_hours,
+        )
+
+    def without_effect(self) -> dict[str, str]:
+        """Like `idle_settings`, for the whole specification, by dotted name."""
+        other_days = self.rule(working=False).idle_settings()
+        idle = {
+            name: need
+            for name, need in self.idle_settings().items()
+            if name in other_days or name in self.non_working.model_fields_set
+        }
+        idle |= {f"non_working.{name}": need for name, need in other_days.items()}
+        if not self.reads_event_day:
+            window = ("adjustment_start_hours", "adjustment_end_hours", "adjustment_days")
+            idle |= dict.fromkeys(window, 'adjustment = "additive", "ratio" or "upward"')
+        if self.adjustment in ("none", "upward"):
+            idle["adjustment_min"] = "an adjustment that can lower the baseline"
+        if self.adjustment == "none":
+            idle["adjustment_max"] = "an adjustment"
+        return idle
