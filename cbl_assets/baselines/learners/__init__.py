@@ -1,0 +1,1 @@
+"""Autoregressive learners, after Zhou, Balandat and Tomlin (2016)."""

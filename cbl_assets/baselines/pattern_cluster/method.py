@@ -1,0 +1,223 @@
+"""Song's baseline: find the customer's usage patterns, and smooth within the one the event day is likely to follow."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cbl_assets.baselines.blocks import in_blocks
+from cbl_assets.baselines.day_sample import DaySample, temperatures_c, verdicts
+from cbl_assets.baselines.history import History
+from cbl_assets.baselines.method import Explanation, Method, Prediction
+from cbl_assets.baselines.pattern_cluster.baseline import LeadUp, smoothed, smoothing_weights
+from cbl_assets.baselines.pattern_cluster.patterns import find_patterns, similar_day, with_load_indices
+from cbl_assets.baselines.pattern_cluster.sensitivity import coincidence_degree, correlation, slope_kwh_per_c
+from cbl_assets.baselines.points import mean_where, membership, pick, ratio
+from cbl_assets.baselines.refusals import Refusal, Refusals
+from cbl_assets.core.arrays import Bools, Floats, Ints
+
+_TYPES = {
+    1: "neither holiday nor weather sensitive",
+    2: "weather sensitive",
+    3: "holiday sensitive",
+    4: "both holiday and weather sensitive",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """What steps 1 to 4 found. Arrays over days follow `sample`."""
+
+    sample: DaySample
+    coincidence: Floats
+    holiday_sensitive: Bools
+    count: Ints
+    similar_day: Ints
+    days: Bools  # those in the similar day's pattern
+    weather_correlation: Floats
+    weather_sensitive: Bools
+    refusals: Refusals
+
+
+@dataclass(frozen=True, eq=False)
+class _Adjustment:
+    kind: str
+    kwh: Floats  # the adjusted baseline
+    terms: tuple[Floats, ...]  # per meter, the numbers in `wording`
+    wording: str
+    readings: Ints | int = 0
+    needed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    pattern: _Pattern
+    weights: Floats
+    smoothed_kwh: Floats
+    adjustment: _Adjustment
+    prediction: Prediction
+
+
+class PatternCluster(Method):
+    """Exponential smoothing within the customer's own usage pattern, adjusted only if that follows the weather.
+
+    The limits of 0.9 and 0.5, four patterns, five days, the memory of 0.9 and the additive adjustment are Song's.
+    """
+
+    source = "Song, Li, Zhang, Li, Wu, Wu and Wang (2018)"
+    quick = False
+
+    lookback_days: int = Field(default=180, ge=10, le=366, description="Calendar days to learn from.")
+    min_days: int = Field(default=5, ge=2, description="Days a pattern needs; their mean starts the smoothing.")
+    coincidence_limit: float = Field(default=0.9, ge=0, le=1, description="Above it, all types of day are pooled.")
+    correlation_limit: float = Field(default=0.5, ge=0, le=1, description="Above it, a pattern is weather sensitive.")
+    max_patterns: int = Field(default=4, ge=1, le=10, description="The most patterns for a type of day.")
+    min_silhouette: float = Field(default=0.25, gt=0, le=1, description="Below it, there is one pattern.")
+    days_per_degree: float = Field(default=2, ge=0, description="For the similar day, days that count as much as 1 °C.")
+    memory: float = Field(default=0.9, ge=0, lt=1, description="The last baseline's weight in the smoothing.")
+    adjustment: Literal["additive", "ratio", "temperature"] = Field(
+        default="additive", description="For weather-sensitive patterns."
+    )
+    adjustment_hours: int = Field(default=2, ge=1, le=12, description="Hours that additive and ratio compare.")
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("weather",)
+
+    def history_days(self, working: bool) -> int:
+        return self.lookback_days
+
+    def predict(self, history: History, model: Any) -> Prediction:
+        return in_blocks(history, lambda block: self._fit(block).prediction)
+
+    def _fit(self, history: History) -> _Fit:
+        pattern = self._pattern(history)
+        sample, sensitive = pattern.sample, pattern.weather_sensitive
+        weights = smoothing_weights(pattern.days, self.min_days, self.memory)
+        smoothed_kwh = smoothed(sample.take(history.each_day(history.panel.kwh)), weights)
+        adjustment = self._adjust(history, pattern, weights, smoothed_kwh)
+        prediction = Prediction(
+            np.where(sensitive[:, None], adjustment.kwh, smoothed_kwh),
+            pattern.refusals.unless_enough(
+                Refusal.NO_SAME_DAY_READINGS, adjustment.readings, adjustment.needed * sensitive
+            ),
+            sample.spread(weights > 0),
+            {
+                "patterns": pattern.count,
+                "pattern_type": 1 + sensitive + 2 * pattern.holiday_sensitive,
+                "pattern_days": pattern.days.sum(axis=1),
+                "coincidence_degree": pattern.coincidence,
+                "weather_correlation": pattern.weather_correlation,
+                "similar_day": (np.datetime64(history.calendar.first_day) + pattern.similar_day).astype(str),
+                "adjustment": np.where(sensitive, adjustment.kind, "none"),
+            },
+        )
+        return _Fit(pattern, weights, smoothed_kwh, adjustment, prediction)
+
+    def _pattern(self, history: History) -> _Pattern:
+        kwh, max_c = history.panel.kwh.astype(float), _daily_temperatures_c(history)[0]
+        profiles = kwh.reshape(*kwh.shape[:2], 24, history.calendar.clock.slots_per_hour).sum(axis=3)
+        usable, like = history.usable_days, history.like_days
+        coincidence = coincidence_degree(profiles[:, : history.today], usable & like, usable & ~like)
+        holiday_sensitive = ~(coincidence > self.coincidence_limit)
+        candidates = usable & (like | ~holiday_sensitive[:, None])
+        sample = DaySample.latest(candidates & ~np.isnan(max_c[:, :-1]), self.lookback_days)
+        profiles, sample_c = sample.take(profiles), sample.take(max_c)
+
+        features = with_load_indices(profiles, sample.valid)
+        labels = find_patterns(features, sample.valid, self.max_patterns, self.min_days, self.min_silhouette)
+        remoteness = np.hypot(
+            np.nan_to_num(sample_c - max_c[:, -1:]) * self.days_per_degree, history.today - sample.days
+        )
+        similar = similar_day(labels, sample.valid, np.append(like, False)[sample.days], remoteness, self.min_days)
+        days = sample.valid & (labels == pick(labels, similar)[:, None])
+        weather = correlation(profiles.mean(axis=2), sample_c, days)
+        refusals = (
+            Refusals.none(len(kwh))
+            .unless_enough(Refusal.INSUFFICIENT_HISTORY, candidates.sum(axis=1), self.min_days)
+            .unless_enough(Refusal.NO_WEATHER, sample.valid.sum(axis=1), self.min_days)
+            .unless_enough(Refusal.NO_WEATHER, np.isfinite(max_c[:, -1]).astype(int), 1)
+        )
+        return _Pattern(
+            sample=sample,
+            coincidence=coincidence,
+            holiday_sensitive=holiday_sensitive,
+            count=membership(labels, sample.valid, self.max_patterns).any(axis=2).sum(axis=1),
+            similar_day=pick(sample.days, similar),
+            days=days,
+            weather_correlation=weather,
+            weather_sensitive=np.abs(weather) > self.correlation_limit,
+            refusals=refusals,
+        )
+
+    def _adjust(self, history: History, pattern: _Pattern, weights: Floats, kwh: Floats) -> _Adjustment:
+        by_load = self.adjustment != "temperature"
+        lead_up = LeadUp.of(history, pattern.sample, weights, self.adjustment_hours) if by_load else None
+        if lead_up is None:
+            return _by_temperature(history, pattern, weights, kwh)
+        actual, usual = lead_up.actual_kwh, lead_up.baseline_kwh
+        if self.adjustment == "additive":
+            amount = actual - usual
+            adjusted, effect = kwh + amount[:, None], "{:+.3f} kWh was added to each interval"
+        else:
+            amount = ratio(actual, usual, otherwise=1)
+            adjusted, effect = kwh * amount[:, None], "it was multiplied by {:.3f}"
+        wording = "Before the event the meter used {:.3f} kWh an interval against the baseline's {:.3f}, so " + effect
+        return _Adjustment(
+            self.adjustment, adjusted, (actual, usual, amount), wording, lead_up.readings, lead_up.needed
+        )
+
+    def explain(self, history: History, model: Any) -> Explanation:
+        fit = self._fit(history)
+        if reason := fit.prediction.refusals.reasons()[0]:
+            return Explanation((f"There is no baseline ({reason}).",))
+        pattern, slots = fit.pattern, np.array(history.window.slots) - history.window.first_slot
+        smoothed_kwh, total_kwh = (float(kwh[0, slots].sum()) for kwh in (fit.smoothed_kwh, fit.prediction.kwh))
+        steps = [
+            *_pattern_steps(fit),
+            f"Smoothing that pattern's days, the latest counting most, gives {smoothed_kwh:.3f} kWh.",
+        ]
+        drivers = [("usual load in this pattern", smoothed_kwh)]
+        if pattern.weather_sensitive[0]:
+            arithmetic = fit.adjustment.wording.format(*(term[0] for term in fit.adjustment.terms))
+            steps.append(f"{arithmetic}, which gives {total_kwh:.3f} kWh.")
+            drivers.append((f"{fit.adjustment.kind} adjustment", total_kwh - smoothed_kwh))
+        other_type = ~history.like_days & pattern.holiday_sensitive[0]
+        why = dict.fromkeys(np.flatnonzero(other_type).tolist(), "another type of day")
+        for day, inside, weight in zip(pattern.sample.days[0], pattern.days[0], fit.weights[0], strict=True):
+            why[day] = f"in the pattern, with weight {weight:.3f}" if inside else "in another pattern"
+        days = verdicts(history, pattern.sample.spread(fit.weights > 0)[0], why, "no temperatures")
+        return Explanation(tuple(steps), days, tuple(drivers))
+
+
+def _daily_temperatures_c(history: History) -> tuple[Floats, Floats]:
+    """The maximum and the mean, as meters x days up to today; NaN for a day under half known."""
+    temp_c = temperatures_c(history)[:, : history.today + 1]
+    known = np.isfinite(temp_c).mean(axis=2) >= 0.5
+    highest, mean = np.fmax.reduce(temp_c, axis=2), mean_where(temp_c, np.True_, axis=2)
+    return np.where(known, highest, np.nan), np.where(known, mean, np.nan)
+
+
+def _by_temperature(history: History, pattern: _Pattern, weights: Floats, kwh: Floats) -> _Adjustment:
+    """Eq. 6: the slope of the pattern's daily peaks on mean temperature, times today's departure from its days."""
+    mean_c = _daily_temperatures_c(history)[1]
+    sample_c, peaks_kwh = pattern.sample.take(mean_c), pattern.sample.take(history.panel.kwh.max(axis=2))
+    slope = slope_kwh_per_c(peaks_kwh.astype(float), sample_c, pattern.days)
+    warmer_c = mean_c[:, -1] - (sample_c * weights).sum(axis=1)
+    wording = "The day's mean temperature was {:+.1f} °C from those days', and each degree adds {:+.3f} kWh an interval"
+    return _Adjustment("temperature", kwh + (slope * warmer_c)[:, None], (warmer_c, slope), wording)
+
+
+def _pattern_steps(fit: _Fit) -> list[str]:
+    learned = {name: values[0] for name, values in fit.prediction.learned.items()}
+    degree = learned["coincidence_degree"]
+    found = "are too few to compare" if np.isnan(degree) else f"coincide to a degree of {degree:.2f}"
+    kept = "only days of the event's type count" if fit.pattern.holiday_sensitive[0] else "both count"
+    return [
+        f"Working days and other days {found}, so {kept}.",
+        f"Those {fit.pattern.sample.valid.sum()} days form {learned['patterns']} pattern(s). The day most like the "
+        f"event's in temperature and date is {learned['similar_day']}, whose pattern has {learned['pattern_days']} days.",
+        f"In it, load and temperature have a correlation of {learned['weather_correlation']:.2f}: it is "
+        f"{_TYPES[learned['pattern_type']]} (type {learned['pattern_type']}).",
+    ]

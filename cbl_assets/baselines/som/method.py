@@ -1,0 +1,134 @@
+"""Park's baseline: the mean of the earlier days whose mornings fall in the same cluster as today's."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cbl_assets.baselines.blocks import in_blocks
+from cbl_assets.baselines.day_sample import DaySample, verdicts
+from cbl_assets.baselines.history import History
+from cbl_assets.baselines.method import Explanation, Method, Prediction
+from cbl_assets.baselines.points import mean_where, membership, nearest, pick, squared_distances
+from cbl_assets.baselines.refusals import Refusal, Refusals
+from cbl_assets.baselines.som import clusters
+from cbl_assets.baselines.som.features import LOAD_HOURS, TEMPERATURE, day_features, normalised
+from cbl_assets.baselines.som.grid import Map, train_map
+from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
+
+MIN_LOAD_HOURS = LOAD_HOURS // 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    prediction: Prediction
+    today: Floats  # meters x features, unscaled
+    sample: DaySample
+    used: Bools  # meters x the sample's days
+
+
+class Som(Method):
+    """The mean of earlier days that began like this one, found by a self-organising map and k-means.
+
+    The features, the map's size and the choice of K are Park's. The defaults are ours. Park's K was 16 to 27;
+    ours starts at 8 because the silhouette otherwise peaks at 2, where the working-day flag alone splits the map.
+    """
+
+    source = "Park, Ryu, Choi, Kim and Kim (2015)"
+    quick = False
+
+    lookback_days: int = Field(default=120, ge=10, le=366, description="Calendar days to learn from.")
+    min_days: int = Field(default=10, ge=2, description="Days needed to draw a map.")
+    min_cluster_days: int = Field(default=3, ge=1, description="Days of the event's type that its cluster must hold.")
+    min_clusters: int = Field(default=8, ge=2, le=50, description="The least K tried.")
+    max_clusters: int = Field(default=27, ge=2, le=50, description="The greatest K tried.")
+
+    @model_validator(mode="after")
+    def _some_count(self) -> Self:
+        if self.min_clusters > self.max_clusters:
+            raise ValueError("min_clusters should not be above max_clusters")
+        return self
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("weather",)
+
+    def history_days(self, working: bool) -> int:
+        return self.lookback_days
+
+    def predict(self, history: History, model: Any) -> Prediction:
+        return in_blocks(history, lambda block: self._fit(block).prediction)
+
+    def _fit(self, history: History) -> _Fit:
+        features = day_features(history)
+        has_load = history.usable_days & (_load_hours(features[:, :-1]) >= MIN_LOAD_HOURS)
+        eligible = has_load & ~np.isnan(features[:, :-1, TEMPERATURE])
+        sample = DaySample.latest(eligible, self.lookback_days)
+        days, today = normalised(sample.take(features), sample.valid, features[:, -1])
+        grid = train_map(days, sample.valid)
+        labels, learned = self._cluster(grid)
+        day_labels = pick(labels, nearest(days, grid.weights, grid.valid))
+        like = sample.valid & np.append(history.like_days, False)[sample.days]
+        used = like & (day_labels == self._todays_cluster(grid, labels, today, day_labels, like)[:, None])
+        kwh = mean_where(sample.take(history.each_day(history.panel.kwh)).astype(float), used[:, :, None])
+        refusals = self._refusals(history, has_load, eligible, features[:, -1])
+        return _Fit(Prediction(kwh, refusals, sample.spread(used), learned), features[:, -1], sample, used)
+
+    def _cluster(self, grid: Map) -> tuple[Ints, Columns]:
+        distances = np.sqrt(squared_distances(grid.weights, grid.weights).round(12))
+        counts = range(self.min_clusters, self.max_clusters + 1)
+        labels, silhouette = clusters.best_clustering(grid.weights, distances, grid.valid, counts)
+        return labels, {
+            "map_rows": grid.rows,
+            "map_columns": grid.columns,
+            "clusters": membership(labels, grid.valid, self.max_clusters).any(axis=2).sum(axis=1),
+            "silhouette": silhouette,
+            "dunn": clusters.dunn(distances, labels, grid.valid),
+            "davies_bouldin": clusters.davies_bouldin(grid.weights, distances, labels, grid.valid, self.max_clusters),
+        }
+
+    def _todays_cluster(self, grid: Map, labels: Ints, today: Floats, day_labels: Ints, like: Bools) -> Ints:
+        """That of the nearest unit, by the features that are known, among the clusters with enough like days."""
+        like_days = membership(day_labels, like, self.max_clusters).sum(axis=2)
+        enough = like_days >= np.minimum(like_days.max(axis=1, keepdims=True), self.min_cluster_days)
+        distances = np.nansum(np.square(grid.weights - today[:, None]), axis=2)
+        return pick(labels, np.where(grid.valid & pick(enough, labels), distances, np.inf).argmin(axis=1))
+
+    def _refusals(self, history: History, has_load: Bools, eligible: Bools, today: Floats) -> Refusals:
+        refusals = Refusals.none(len(today))
+        for code, days in ((Refusal.INSUFFICIENT_HISTORY, has_load), (Refusal.NO_WEATHER, eligible)):
+            refusals = refusals.unless_enough(code, days.sum(axis=1), self.min_days)
+            refusals = refusals.unless_enough(code, (days & history.like_days).sum(axis=1), self.min_cluster_days)
+        per_hour = history.calendar.clock.slots_per_hour
+        refusals = refusals.unless_enough(Refusal.NO_WEATHER, np.isfinite(today[:, TEMPERATURE]).astype(int), 1)
+        return refusals.unless_enough(
+            Refusal.NO_SAME_DAY_READINGS, _load_hours(today) * per_hour, MIN_LOAD_HOURS * per_hour
+        )
+
+    def explain(self, history: History, model: Any) -> Explanation:
+        fit = self._fit(history)
+        if reason := fit.prediction.refusals.reasons()[0]:
+            return Explanation((f"There is no baseline ({reason}).",))
+        learned = {name: values[0] for name, values in fit.prediction.learned.items()}
+        total_kwh = float(fit.prediction.kwh[0, np.array(history.window.slots) - history.window.first_slot].sum())
+        steps = (
+            f"{fit.sample.valid.sum()} earlier days were placed on a map of {learned['map_rows']} by "
+            f"{learned['map_columns']} units, by their load in {LOAD_HOURS} hours before the event's time, its trend, "
+            "the temperature and the type of day.",
+            f"The map was cut into {learned['clusters']} clusters, the number with the best silhouette "
+            f"({learned['silhouette']:.2f}).",
+            f"Before the event the meter used {np.nansum(fit.today[0, :LOAD_HOURS]):.3f} kWh in the "
+            f"{_load_hours(fit.today)[0]} hours known, and it was {fit.today[0, TEMPERATURE]:.1f} °C.",
+            f"The nearest cluster has {fit.used.sum()} days of the event's type, whose mean is {total_kwh:.3f} kWh.",
+        )
+        used = fit.sample.spread(fit.used)[0]
+        why = dict.fromkeys(fit.sample.days[fit.sample.valid].tolist(), "in another cluster")
+        why |= dict.fromkeys(np.flatnonzero(~history.like_days).tolist(), "another type of day")
+        why |= dict.fromkeys(np.flatnonzero(used).tolist(), "in the event day's cluster")
+        days = verdicts(history, used, why, "too few readings or no temperature before the event's time")
+        return Explanation(steps, days, (("mean of the days that began alike", total_kwh),))
+
+
+def _load_hours(features: Floats) -> Ints:
+    return np.isfinite(features[..., :LOAD_HOURS]).sum(axis=-1)
