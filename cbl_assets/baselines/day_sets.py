@@ -6,6 +6,7 @@ import numpy as np
 
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import DayVerdict
+from cbl_assets.baselines.wording import UNUSED
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
 
@@ -59,12 +60,12 @@ def verdicts(history: History, used: Bools, why: Callable[[int], str], oldest: i
     )
 
 
+def why_no_reference(history: History, day: int) -> str | None:
+    """For a History of one meter, why an earlier day is no reference day; None if it is one."""
+    return history.why_unusable(0, day) if history.like_days[day] else other_type(history)
+
+
 def reference_verdicts(history: History, used: Bools, role: str, passed_over: str) -> tuple[DayVerdict, ...]:
     """`verdicts` for a fitted method: a used day has a `role`, and an unused reference day is `passed_over`."""
-
-    def why(day: int) -> str:
-        if used[day]:
-            return role
-        return history.why_unusable(0, day) or (passed_over if history.like_days[day] else other_type(history))
-
-    return verdicts(history, used, why)
+    unused = passed_over if used.any() else UNUSED
+    return verdicts(history, used, lambda day: why_no_reference(history, day) or (role if used[day] else unused))

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from cbl_assets.baselines.history import History
 from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.gaps import SHORT_GAP_HOURS, bridge_gaps
 
 KNOWN_SHARE = 0.75
 
@@ -28,3 +30,8 @@ def within_reach(value: Floats, seen: Floats, counted: Bools) -> Floats:
     seen = np.where(counted, seen, np.nan)
     low, high = np.fmin.reduce(seen, axis=-1, initial=np.nan), np.fmax.reduce(seen, axis=-1, initial=np.nan)
     return np.where(np.isnan(low), value, np.clip(value, 2 * low - high, 2 * high - low))
+
+
+def in_window(history: History, values: Floats) -> Floats:
+    """A weather variable as stations x days up to today x the window's slots, with short gaps bridged."""
+    return history.each_day(bridge_gaps(values, SHORT_GAP_HOURS * history.window.clock.slots_per_hour))

@@ -8,6 +8,8 @@ from cbl_assets.baselines.day_matching.specification import DayRule, Specificati
 from cbl_assets.baselines.day_sets import other_type, verdicts
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import DayVerdict
+from cbl_assets.baselines.recent_days import event_total
+from cbl_assets.baselines.wording import UNUSED
 
 _RANKED_BY = {
     "window": "by use in the event's hours",
@@ -34,7 +36,7 @@ def average_steps(history: History, average: Average) -> list[str]:
     averaged = int((average.weights[0, :, 0] > 0).sum())
     steps = [f"Reference days fell short by {filled}, so event days made up the number."] if filled else []
     mean = "weighted average" if average.rule.weights else "average"
-    total = _total_kwh(history, average.kwh)
+    total = event_total(history, average.kwh[0])
     return [*steps, f"Days found: {found}. The {mean} of {averaged} of them is {total:.3f} kWh in the event's hours."]
 
 
@@ -53,7 +55,7 @@ def adjustment_steps(
     if applied != uncapped:
         limit = f"{applied:.4f}" if adjustment.is_ratio else f"{applied:+.4f} kWh"
         steps.append(f"The rule limits that to {limit}.")
-    before, after = _total_kwh(history, average.kwh), _total_kwh(history, adjustment.apply(average.kwh))
+    before, after = event_total(history, average.kwh[0]), event_total(history, adjustment.apply(average.kwh)[0])
     shift = f"{'-' if applied < 0 else '+'} {len(history.window.slots)} × {abs(applied):.4f}"
     change = f"× {applied:.4f}" if adjustment.is_ratio else shift
     return [*steps, f"The adjusted baseline is {before:.3f} {change} = {after:.3f} kWh."]
@@ -87,10 +89,6 @@ def _temperature_steps(evidence: TemperatureSlope) -> list[str]:
     ]
 
 
-def _total_kwh(history: History, kwh: np.ndarray) -> float:
-    return float(kwh[0, np.array(history.window.slots) - history.window.first_slot].sum())
-
-
 def day_verdicts(history: History, average: Average, refused: bool) -> tuple[DayVerdict, ...]:
     """Every day down to the last one that the rule had to look at."""
     candidates = average.candidates
@@ -101,7 +99,7 @@ def day_verdicts(history: History, average: Average, refused: bool) -> tuple[Day
     def why(day: int) -> str:
         if not candidates.chosen[0, day]:
             return _why_passed_over(history, average, day)
-        return "available, but no baseline could be made" if refused else _why_ranked(average, day, places[day])
+        return UNUSED if refused else _why_ranked(average, day, places[day])
 
     oldest = int(np.argmax(looked_at)) if looked_at.any() else 0
     return verdicts(history, average.used[0] & (not refused), why, oldest)

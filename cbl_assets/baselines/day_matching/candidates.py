@@ -8,9 +8,10 @@ from cbl_assets.baselines.day_matching.ranking import best
 from cbl_assets.baselines.day_matching.specification import DayRule
 from cbl_assets.baselines.day_sets import latest, weighted_mean
 from cbl_assets.baselines.history import History
+from cbl_assets.baselines.time_of_week import named_days
 from cbl_assets.core.arrays import Bools, Floats
 
-SATURDAY, SUNDAY = 5, 6
+SATURDAY = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +44,7 @@ def find_candidates(history: History, rule: DayRule, has_weather: Bools) -> Cand
 
 def _same_type(history: History, rule: DayRule) -> Bools:
     calendar = history.calendar
-    named = np.where(calendar.holiday, SUNDAY, calendar.weekday)
-    saturday = (named == SATURDAY) & ~calendar.working
+    saturday = (named_days(calendar) == SATURDAY) & ~calendar.working
     types = {
         "none": np.zeros(len(calendar)),
         "working": calendar.working,

@@ -19,7 +19,7 @@ def best(score: Floats, among: Bools, count: int | Ints) -> Bools:
 
 
 def day_weights(rule: DayRule, score: Floats, held: Bools) -> Floats:
-    """Relative weights, zero for days left out. `score` is meters x days x (1 or intervals), and `held` has a last 1."""
+    """Relative weights, zero for days left out. `score` is meters x days x (1 or intervals); `held` ends in a 1."""
     kept = _kept(rule, score, held)
     if not rule.weights:
         return kept.astype(np.float64)

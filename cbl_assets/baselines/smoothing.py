@@ -1,0 +1,60 @@
+"""Exponential smoothing of reference days."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from cbl_assets.baselines.day_sets import verdicts, weighted_mean, why_no_reference
+from cbl_assets.baselines.history import History
+from cbl_assets.baselines.method import Explanation, Prediction
+from cbl_assets.baselines.recent_days import Lookback, RecentDays, event_total
+from cbl_assets.baselines.refusals import Refusal, Refusals
+from cbl_assets.baselines.wording import UNUSED, refusal_steps
+from cbl_assets.core.arrays import Bools, Floats
+
+
+class ExpSmoothing(RecentDays):
+    """Each reference day makes the baseline `alpha` x itself + (1 - `alpha`) x that day, interval by interval.
+
+    It starts from the mean of the first `start_days` in the look-back. Song et al. (2018) eq. 3 gives alpha 0.9.
+    """
+
+    source: ClassVar[str] = "Schwarz et al. (2020) section 2.1 and Song et al. (2018) eq. 3"
+
+    alpha: float = Field(default=0.9, ge=0, lt=1)
+    start_days: int = Field(default=5, ge=1)
+    lookback_days: Lookback = 90
+    non_working_lookback_days: Lookback = 120
+
+    def predict(self, history: History, model: Any) -> Prediction:
+        days = history.reference_days
+        like = history.like_days
+        kwh = weighted_mean(history.window_kwh[:, like], self._weights(days[:, like])[:, :, None])
+        refusals = Refusals.none(len(days)).unless_enough(
+            Refusal.INSUFFICIENT_HISTORY, days.sum(axis=1), self.start_days
+        )
+        return Prediction(kwh, refusals, days & ~refusals.refused[:, None])
+
+    def explain(self, history: History, model: Any) -> Explanation:
+        prediction, days = self.predict(history, model), history.reference_days
+        weights, refusal = self._weights(days)[0], refusal_steps(prediction.refusals)
+        rule = (
+            f"The baseline starts as the mean of the first {self.start_days} reference days. Each later one makes it "
+            f"{self.alpha:g} × itself + {1 - self.alpha:g} × that day, interval by interval."
+        )
+        total_kwh = event_total(history, prediction.kwh[0])
+        result = f"That weights the {days.sum()} days as listed, and gives {total_kwh:.3f} kWh in the event's hours."
+
+        def why(day: int) -> str:
+            return why_no_reference(history, day) or (UNUSED if refusal else f"used, with weight {weights[day]:.4f}")
+
+        return Explanation((rule, *(refusal or (result,))), verdicts(history, days[0] & (not refusal), why))
+
+    def _weights(self, days: Bools) -> Floats:
+        """The recursion unrolled: what each day contributes to the last baseline."""
+        position = np.cumsum(days, axis=1)
+        count = position[:, -1:]
+        updates_after = np.maximum(count - np.maximum(position, self.start_days), 0)
+        entering = np.where(position <= self.start_days, 1 / self.start_days, 1 - self.alpha)
+        return np.asarray(days * entering * (self.alpha ** np.arange(days.shape[1] + 1))[updates_after])
