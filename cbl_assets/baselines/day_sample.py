@@ -4,27 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cbl_assets.baselines.day_sets import listed
 from cbl_assets.baselines.history import History
-from cbl_assets.baselines.method import DayVerdict
 from cbl_assets.baselines.points import pick
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class DaySample:
-    """Each meter's latest eligible days, latest first, padded to a size that the data cannot change."""
+    """Each meter's eligible days, latest first, padded to a size that the data cannot change."""
 
     days: Ints  # meters x size: indices of days; today's where not valid
     valid: Bools
     today: int
 
     @classmethod
-    def latest(cls, eligible: Bools, size: int) -> "DaySample":
-        meters, today = eligible.shape
-        backwards = np.concatenate([eligible[:, ::-1], np.zeros((meters, size), bool)], axis=1)
-        steps_back = np.argsort(~backwards, axis=1, kind="stable")[:, :size]
-        valid = pick(backwards, steps_back)
-        return cls(np.where(valid, today - 1 - steps_back, today), valid, today)
+    def of(cls, eligible: Bools, size: int) -> "DaySample":
+        return cls(*listed(eligible, size), today=eligible.shape[1])
 
     def take(self, values: np.ndarray) -> np.ndarray:
         """The sample's days from meters x days (today among them) x anything; the padding is 0."""
@@ -50,21 +46,6 @@ def undisturbed_kwh(history: History) -> Floats:
     trusted = panel.measured | panel.sound[:, :, None]
     trusted[:, history.cut // calendar.clock.slots_per_day :] = True  # History has bridged that day's short gaps only
     return np.where(trusted & ~calendar.in_event & ~calendar.blocked[:, None], panel.kwh, np.nan).astype(float)
-
-
-def verdicts(history: History, used: Bools, why: dict[int, str], otherwise: str) -> tuple[DayVerdict, ...]:
-    """For a History of one meter, each day back to the oldest one used. `why` has the method's own reasons."""
-    oldest = int(used.argmax()) if used.any() else history.today
-    totals_kwh = history.window_kwh[0].sum(axis=1)
-    return tuple(
-        DayVerdict(
-            history.calendar.day(day),
-            bool(used[day]),
-            history.why_unusable(0, day) or why.get(day, otherwise),
-            None if np.isnan(totals_kwh[day]) else float(totals_kwh[day]),
-        )
-        for day in reversed(range(oldest, history.today))
-    )
 
 
 def lead_up_end(history: History, slots: int) -> int:

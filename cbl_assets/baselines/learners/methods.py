@@ -15,6 +15,7 @@ from cbl_assets.baselines.learners.forecast import Design
 from cbl_assets.baselines.learners.hourly import Hourly
 from cbl_assets.baselines.method import Explanation, Method, Prediction
 from cbl_assets.baselines.refusals import Refusal, Refusals
+from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Floats
 
 Amounts = Annotated[tuple[Annotated[float, Field(gt=0, le=1000)], ...], Field(min_length=1, max_length=20)]
@@ -92,8 +93,8 @@ class Learner(Method):
 
     def explain(self, history: History, model: Any) -> Explanation:
         fit = self._fit(history)
-        if reason := fit.prediction.refusals.reasons()[0]:
-            return Explanation((f"There is no baseline ({reason}).",))
+        if refused := refusal_steps(fit.prediction.refusals):
+            return Explanation(refused)
         slots = np.array(history.window.slots) - history.window.first_slot
         drivers = self._drivers(fit, slots)
         weather = f" and {self.temperature_lags} of temperature" if self.temperature_lags else ""
@@ -167,6 +168,7 @@ class Lasso(Ridge):
     """Least squares on lags of load and temperature, with a penalty on absolute weights."""
 
     model_name = "lasso"
+    quick = False
 
     penalties: Amounts = Field(default=(0.1, 0.03, 0.01, 0.001), description="Penalties to choose from.")
 

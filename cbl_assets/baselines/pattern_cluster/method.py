@@ -7,14 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from cbl_assets.baselines.blocks import in_blocks
-from cbl_assets.baselines.day_sample import DaySample, temperatures_c, verdicts
+from cbl_assets.baselines.day_sample import DaySample, temperatures_c
+from cbl_assets.baselines.day_sets import other_type, verdicts
 from cbl_assets.baselines.history import History
-from cbl_assets.baselines.method import Explanation, Method, Prediction
+from cbl_assets.baselines.method import DayVerdict, Explanation, Method, Prediction
 from cbl_assets.baselines.pattern_cluster.baseline import LeadUp, smoothed, smoothing_weights
 from cbl_assets.baselines.pattern_cluster.patterns import find_patterns, similar_day, with_load_indices
 from cbl_assets.baselines.pattern_cluster.sensitivity import coincidence_degree, correlation, slope_kwh_per_c
-from cbl_assets.baselines.points import mean_where, membership, pick, ratio
+from cbl_assets.baselines.points import membership, pick, ratio
 from cbl_assets.baselines.refusals import Refusal, Refusals
+from cbl_assets.baselines.temperatures import known_max, known_mean, within_reach
+from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
 _TYPES = {
@@ -116,13 +119,13 @@ class PatternCluster(Method):
         return _Fit(pattern, weights, smoothed_kwh, adjustment, prediction)
 
     def _pattern(self, history: History) -> _Pattern:
-        kwh, max_c = history.panel.kwh.astype(float), _daily_temperatures_c(history)[0]
+        kwh, max_c = history.panel.kwh.astype(float), known_max(temperatures_c(history)[:, : history.today + 1])
         profiles = kwh.reshape(*kwh.shape[:2], 24, history.calendar.clock.slots_per_hour).sum(axis=3)
         usable, like = history.usable_days, history.like_days
         coincidence = coincidence_degree(profiles[:, : history.today], usable & like, usable & ~like)
         holiday_sensitive = ~(coincidence > self.coincidence_limit)
         candidates = usable & (like | ~holiday_sensitive[:, None])
-        sample = DaySample.latest(candidates & ~np.isnan(max_c[:, :-1]), self.lookback_days)
+        sample = DaySample.of(candidates & ~np.isnan(max_c[:, :-1]), self.lookback_days)
         profiles, sample_c = sample.take(profiles), sample.take(max_c)
 
         features = with_load_indices(profiles, sample.valid)
@@ -158,7 +161,7 @@ class PatternCluster(Method):
             return _by_temperature(history, pattern, weights, kwh)
         actual, usual = lead_up.actual_kwh, lead_up.baseline_kwh
         if self.adjustment == "additive":
-            amount = actual - usual
+            amount: Floats = actual - usual
             adjusted, effect = kwh + amount[:, None], "{:+.3f} kWh was added to each interval"
         else:
             amount = ratio(actual, usual, otherwise=1)
@@ -170,8 +173,8 @@ class PatternCluster(Method):
 
     def explain(self, history: History, model: Any) -> Explanation:
         fit = self._fit(history)
-        if reason := fit.prediction.refusals.reasons()[0]:
-            return Explanation((f"There is no baseline ({reason}).",))
+        if refused := refusal_steps(fit.prediction.refusals):
+            return Explanation(refused)
         pattern, slots = fit.pattern, np.array(history.window.slots) - history.window.first_slot
         smoothed_kwh, total_kwh = (float(kwh[0, slots].sum()) for kwh in (fit.smoothed_kwh, fit.prediction.kwh))
         steps = [
@@ -183,30 +186,31 @@ class PatternCluster(Method):
             arithmetic = fit.adjustment.wording.format(*(term[0] for term in fit.adjustment.terms))
             steps.append(f"{arithmetic}, which gives {total_kwh:.3f} kWh.")
             drivers.append((f"{fit.adjustment.kind} adjustment", total_kwh - smoothed_kwh))
-        other_type = ~history.like_days & pattern.holiday_sensitive[0]
-        why = dict.fromkeys(np.flatnonzero(other_type).tolist(), "another type of day")
-        for day, inside, weight in zip(pattern.sample.days[0], pattern.days[0], fit.weights[0], strict=True):
-            why[day] = f"in the pattern, with weight {weight:.3f}" if inside else "in another pattern"
-        days = verdicts(history, pattern.sample.spread(fit.weights > 0)[0], why, "no temperatures")
-        return Explanation(tuple(steps), days, tuple(drivers))
-
-
-def _daily_temperatures_c(history: History) -> tuple[Floats, Floats]:
-    """The maximum and the mean, as meters x days up to today; NaN for a day under half known."""
-    temp_c = temperatures_c(history)[:, : history.today + 1]
-    known = np.isfinite(temp_c).mean(axis=2) >= 0.5
-    highest, mean = np.fmax.reduce(temp_c, axis=2), mean_where(temp_c, np.True_, axis=2)
-    return np.where(known, highest, np.nan), np.where(known, mean, np.nan)
+        return Explanation(tuple(steps), _day_verdicts(history, fit), tuple(drivers))
 
 
 def _by_temperature(history: History, pattern: _Pattern, weights: Floats, kwh: Floats) -> _Adjustment:
     """Eq. 6: the slope of the pattern's daily peaks on mean temperature, times today's departure from its days."""
-    mean_c = _daily_temperatures_c(history)[1]
+    mean_c = known_mean(temperatures_c(history))
     sample_c, peaks_kwh = pattern.sample.take(mean_c), pattern.sample.take(history.panel.kwh.max(axis=2))
     slope = slope_kwh_per_c(peaks_kwh.astype(float), sample_c, pattern.days)
-    warmer_c = mean_c[:, -1] - (sample_c * weights).sum(axis=1)
+    warmer_c = within_reach(mean_c[:, history.today], sample_c, pattern.days) - (sample_c * weights).sum(axis=1)
     wording = "The day's mean temperature was {:+.1f} °C from those days', and each degree adds {:+.3f} kWh an interval"
     return _Adjustment("temperature", kwh + (slope * warmer_c)[:, None], (warmer_c, slope), wording)
+
+
+def _day_verdicts(history: History, fit: _Fit) -> tuple[DayVerdict, ...]:
+    sample, used = fit.pattern.sample, fit.pattern.sample.spread(fit.weights > 0)[0]
+    weights = dict(zip(sample.days[0].tolist(), fit.weights[0], strict=True))
+    in_pattern = sample.spread(fit.pattern.days)[0]
+
+    def why(day: int) -> str:
+        if day in weights:
+            return f"in the pattern, with weight {weights[day]:.3f}" if in_pattern[day] else "in another pattern"
+        set_apart = fit.pattern.holiday_sensitive[0] and not history.like_days[day]
+        return history.why_unusable(0, day) or (other_type(history) if set_apart else "no temperatures")
+
+    return verdicts(history, used, why)
 
 
 def _pattern_steps(fit: _Fit) -> list[str]:
@@ -217,7 +221,7 @@ def _pattern_steps(fit: _Fit) -> list[str]:
     return [
         f"Working days and other days {found}, so {kept}.",
         f"Those {fit.pattern.sample.valid.sum()} days form {learned['patterns']} pattern(s). The day most like the "
-        f"event's in temperature and date is {learned['similar_day']}, whose pattern has {learned['pattern_days']} days.",
+        f"event's in temperature and date is {learned['similar_day']}, in a pattern of {learned['pattern_days']} days.",
         f"In it, load and temperature have a correlation of {learned['weather_correlation']:.2f}: it is "
         f"{_TYPES[learned['pattern_type']]} (type {learned['pattern_type']}).",
     ]

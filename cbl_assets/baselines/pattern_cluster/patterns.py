@@ -66,7 +66,7 @@ def ward_clusters(days: Floats, valid: Bools, most: int) -> Iterator[Floats]:
 
 def fuzzy_c_means(days: Floats, valid: Bools, members: Floats) -> Floats:
     """Degrees of membership, with the usual fuzzifier of 2, starting from hard ones. An empty cluster stays empty."""
-    possible = members.any(axis=2)[:, :, None] & valid[:, None, :]
+    possible = (members.sum(axis=2, keepdims=True) > 0) & valid[:, None, :]
     across, squares = -2 * np.ascontiguousarray(days.swapaxes(1, 2)), np.square(days).sum(axis=2)[:, None, :]
     for _ in range(FUZZY_ITERATIONS):
         centres = centres_of(days, np.square(members))

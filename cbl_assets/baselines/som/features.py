@@ -5,6 +5,7 @@ import numpy as np
 from cbl_assets.baselines.day_sample import lead_up_end, temperatures_c, undisturbed_kwh
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.points import mean_where, ratio
+from cbl_assets.baselines.temperatures import known_mean
 from cbl_assets.core.arrays import Bools, Floats
 
 LOAD_HOURS = 12
@@ -23,7 +24,7 @@ def day_features(history: History) -> Floats:
     intervals = history.each_day(undisturbed_kwh(history), end - LOAD_HOURS * per_hour, end)
     kwh = intervals.reshape(*intervals.shape[:2], LOAD_HOURS, per_hour).sum(axis=3)
     morning_c = history.each_day(temperatures_c(history), start - (MORNING_HOURS + 1) * per_hour, start - per_hour)
-    temp_c = mean_where(morning_c, np.True_, axis=2, otherwise=np.nan)
+    temp_c = known_mean(morning_c)
     gradient = (kwh[:, :, -1] - kwh[:, :, -MORNING_HOURS]) / (MORNING_HOURS - 1)
     working = np.broadcast_to(history.calendar.working[: history.today + 1], temp_c.shape)
     return np.concatenate([kwh, np.stack([temp_c, gradient, working], axis=2)], axis=2)

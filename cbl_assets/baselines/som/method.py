@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cbl_assets.baselines.blocks import in_blocks
-from cbl_assets.baselines.day_sample import DaySample, verdicts
+from cbl_assets.baselines.day_sample import DaySample
+from cbl_assets.baselines.day_sets import reference_verdicts
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Explanation, Method, Prediction
 from cbl_assets.baselines.points import mean_where, membership, nearest, pick, squared_distances
@@ -15,6 +16,7 @@ from cbl_assets.baselines.refusals import Refusal, Refusals
 from cbl_assets.baselines.som import clusters
 from cbl_assets.baselines.som.features import LOAD_HOURS, TEMPERATURE, day_features, normalised
 from cbl_assets.baselines.som.grid import Map, train_map
+from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
 
 MIN_LOAD_HOURS = LOAD_HOURS // 2
@@ -64,7 +66,7 @@ class Som(Method):
         features = day_features(history)
         has_load = history.usable_days & (_load_hours(features[:, :-1]) >= MIN_LOAD_HOURS)
         eligible = has_load & ~np.isnan(features[:, :-1, TEMPERATURE])
-        sample = DaySample.latest(eligible, self.lookback_days)
+        sample = DaySample.of(eligible, self.lookback_days)
         days, today = normalised(sample.take(features), sample.valid, features[:, -1])
         grid = train_map(days, sample.valid)
         labels, learned = self._cluster(grid)
@@ -108,8 +110,8 @@ class Som(Method):
 
     def explain(self, history: History, model: Any) -> Explanation:
         fit = self._fit(history)
-        if reason := fit.prediction.refusals.reasons()[0]:
-            return Explanation((f"There is no baseline ({reason}).",))
+        if refused := refusal_steps(fit.prediction.refusals):
+            return Explanation(refused)
         learned = {name: values[0] for name, values in fit.prediction.learned.items()}
         total_kwh = float(fit.prediction.kwh[0, np.array(history.window.slots) - history.window.first_slot].sum())
         steps = (
@@ -123,10 +125,7 @@ class Som(Method):
             f"The nearest cluster has {fit.used.sum()} days of the event's type, whose mean is {total_kwh:.3f} kWh.",
         )
         used = fit.sample.spread(fit.used)[0]
-        why = dict.fromkeys(fit.sample.days[fit.sample.valid].tolist(), "in another cluster")
-        why |= dict.fromkeys(np.flatnonzero(~history.like_days).tolist(), "another type of day")
-        why |= dict.fromkeys(np.flatnonzero(used).tolist(), "in the event day's cluster")
-        days = verdicts(history, used, why, "too few readings or no temperature before the event's time")
+        days = reference_verdicts(history, used, "in the event day's cluster", "not in the event day's cluster")
         return Explanation(steps, days, (("mean of the days that began alike", total_kwh),))
 
 
