@@ -18,7 +18,7 @@ from cbl_assets.settlement.groups import summed
 GROUPINGS = ("random", "predictability")
 GROUP_SIZES = (*range(1, 11), 20, 50, 100)
 # Meters and draws. Each draw costs about four baselines a meter. The paper has 189 meters and five draws.
-_QUICK_EFFORT, _SLOW_EFFORT = (200, 5), (20, 1)
+_QUICK_EFFORT, _SLOW_EFFORT = (300, 5), (20, 1)
 _CANDIDATES_PER_PLACE = 3
 _BATCH_VALUES = 2**22
 _COLUMNS = {
@@ -70,7 +70,7 @@ def group_accuracy(
 
     `clusters` has one entry per meter of `sample`, and `models[i]` is the pooled model for `windows[i]`, or None.
     `groups` is the number in one draw, and `coverage` the share of their windows that could be scored.
-    By default at most 200 meters are grouped, five times; for a method that is not quick, 20, once.
+    By default at most 300 meters are grouped, five times; for a method that is not quick, 20, once.
     """
     if not windows or not len(sample):
         return _table([])

@@ -45,7 +45,8 @@ def _cross_products(series: Floats) -> Floats:
     gaps = np.isnan(change)
     complete = ~np.logical_or.reduce([gaps[:, LAGS - lag : length - lag] for lag in range(LAGS + 1)])
     terms = np.zeros((len(series), LAGS + 3, length - LAGS))
-    for position, term in enumerate([1.0, *lagged[1:], series[:, LAGS:-1], lagged[0]]):
+    terms[:, 0] = complete
+    for position, term in enumerate([*lagged[1:], series[:, LAGS:-1], lagged[0]], start=1):
         np.copyto(terms[:, position], term, where=complete)
     return np.asarray(terms @ terms.transpose(0, 2, 1))
 

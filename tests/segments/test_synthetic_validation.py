@@ -16,7 +16,7 @@ from cbl_assets.simulate.weather import daily_temp_c
 from tests.support.panels import MONDAY, event, panel_of
 
 DAYS = [MONDAY + timedelta(days=day) for day in range(100)]
-SHAPES_USED = np.repeat([1, 3, 12], 20)  # three levels of entropy
+SHAPES_USED = np.repeat([1, 3, 12], 40)  # three levels of entropy
 REDUCTION_KWH = 0.3
 
 
@@ -25,7 +25,8 @@ def planted(noise_kwh):
     random = np.random.default_rng(0)
     days, hours = np.arange(42, len(DAYS), 3), random.integers(8, 22, 20)
     own_shapes = random.permuted(np.tile(np.arange(12), (len(SHAPES_USED), 1)), axis=1)
-    shape = np.take_along_axis(own_shapes, random.integers(SHAPES_USED[:, None], size=(60, len(DAYS))), axis=1)
+    picks = random.integers(SHAPES_USED[:, None], size=(len(SHAPES_USED), len(DAYS)))
+    shape = np.take_along_axis(own_shapes, picks, axis=1)
     temp_c = np.array([daily_temp_c(day) for day in DAYS])
     kwh = SHAPES[shape] + 0.04 * temp_c + random.normal(0, noise_kwh, (*shape.shape, 24))
     true_kwh = kwh[:, days, hours]
@@ -38,7 +39,7 @@ def planted(noise_kwh):
 @pytest.mark.parametrize("noise_kwh", [0.02, 0.1, 0.2])
 def test_the_planted_reduction_is_recovered_whatever_the_entropy(noise_kwh):
     panel, windows, true_kwh = planted(noise_kwh)
-    ridge = resolve("ridge")
+    ridge = resolve("quick_ridge", {"quick_ridge": {"base": "ridge", "penalties": [0.01], "lookback_days": 42}})
     baseline_kwh = np.hstack([estimate(ridge, panel, window).kwh for window in windows])
     errors = np.stack([own_errors(ridge, panel, window) for window in windows], axis=1)
     found = responder_statistics(baseline_kwh, true_kwh - REDUCTION_KWH, np.arange(len(windows)), errors)
@@ -49,8 +50,7 @@ def test_the_planted_reduction_is_recovered_whatever_the_entropy(noise_kwh):
 
     assert (np.diff(by_level(entropy)) > 0.3).all()
     assert by_level(found["mean_reduction_kwh"]) == pytest.approx(REDUCTION_KWH, rel=0.15)
-    # The shift is a kind of median, so the skew of a mixture of shapes lifts it a little.
-    assert by_level(found["shift_kwh"]) == pytest.approx(REDUCTION_KWH, rel=0.25)
+    assert by_level(found["shift_kwh"]) == pytest.approx(REDUCTION_KWH, rel=0.15)
     assert by_level(found["mpr"]) == pytest.approx(by_level(-REDUCTION_KWH / true_kwh), abs=0.025)
     mape = by_level(np.abs(baseline_kwh - true_kwh) / true_kwh)
     assert mape[-1] > mape[0]  # only the error grows with entropy (fig. 1)
