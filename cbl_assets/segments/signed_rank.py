@@ -7,7 +7,8 @@ import numpy as np
 from cbl_assets.core.arrays import Floats, Ints
 
 _EXACT_PAIRS = 50  # as in scipy.stats.wilcoxon
-_BLOCK_VALUES = 2**20
+_BLOCK_ROWS = 512
+_STEPS_PER_UNIT = 10**6
 
 
 def wilcoxon_p(differences: Floats) -> Floats:
@@ -51,12 +52,51 @@ def _upper_tails() -> Floats:
 
 
 def hodges_lehmann(differences: Floats) -> Floats:
-    """Per row, the median of the means of all pairs of values, each value with itself included."""
-    ordered, counts = np.sort(differences, axis=1), (~np.isnan(differences)).sum(axis=1)
-    shift = np.full(len(ordered), np.nan)
-    for count in np.unique(counts[counts > 0]):
-        rows, (left, right) = np.flatnonzero(counts == count), np.triu_indices(count)
-        for block in np.array_split(rows, min(len(rows), len(rows) * len(left) // _BLOCK_VALUES + 1)):
-            values = ordered[block]
-            shift[block] = np.median(values[:, left] + values[:, right], axis=1) / 2
+    """Per row, the median of the means of all pairs of values, each with itself included, to a millionth.
+
+    The pairs are counted rather than listed, since 900 values make 405,450 of them.
+    """
+    shift = np.full(len(differences), np.nan)
+    rows = np.flatnonzero((~np.isnan(differences)).any(axis=1))
+    for first in range(0, len(rows), _BLOCK_ROWS):
+        block = rows[first : first + _BLOCK_ROWS]
+        shift[block] = _PairSums(differences[block]).median() / (2 * _STEPS_PER_UNIT)
     return shift
+
+
+class _PairSums:
+    """The sums of pairs within each row, in whole steps. Rows are laid end to end so that one search serves all."""
+
+    def __init__(self, values: Floats) -> None:
+        steps = np.rint(np.sort(values, axis=1) * _STEPS_PER_UNIT)
+        self.known = ~np.isnan(steps)
+        self.absent = 4 * int(np.nanmax(np.abs(steps))) + 1  # larger than any sum less any value
+        self.steps = np.where(self.known, steps, self.absent).astype(np.int64)
+        self.rows = np.arange(len(steps))
+        self.offsets = self.rows[:, None] * 4 * self.absent
+        self.line = (self.steps + self.offsets).ravel()
+
+    def partners(self, limit: Ints) -> Ints:
+        """For each value, how many of its row it can be added to without passing the limit."""
+        places = np.searchsorted(self.line, limit[:, None] - self.steps + self.offsets, side="right")
+        return places - self.rows[:, None] * self.steps.shape[1]
+
+    def count(self, limit: Ints) -> Ints:
+        with_itself = (2 * self.steps <= limit[:, None]).sum(axis=1)
+        return np.asarray((self.partners(limit).sum(axis=1) + with_itself) // 2)
+
+    def next_above(self, limit: Ints) -> Ints:
+        partners = self.partners(limit)
+        following = np.take_along_axis(self.steps, np.minimum(partners, self.steps.shape[1] - 1), axis=1)
+        return np.asarray(np.where(partners < self.steps.shape[1], self.steps + following, self.absent).min(axis=1))
+
+    def median(self) -> Floats:
+        values = self.known.sum(axis=1)
+        pairs, quarter = values * (values + 1) // 2, (values - 1) // 4
+        # Over half of the pairs lie within any three quarters of the values.
+        low, high = 2 * self.steps[self.rows, quarter], 2 * self.steps[self.rows, values - 1 - quarter]
+        while (low < high).any():
+            middle = (low + high) // 2
+            enough = self.count(middle) >= (pairs + 1) // 2
+            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+        return np.asarray((low + np.where(self.count(low) > pairs // 2, low, self.next_above(low))) / 2)

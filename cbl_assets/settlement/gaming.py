@@ -9,13 +9,15 @@ from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel, end_to_end
+from cbl_assets.settlement.blocks import blocks, joined
 from cbl_assets.settlement.masked import mean_where, ratio_or
 
-GAMING_DAYS = 45
+GAMING_DAYS = 35
 ADJUSTMENT_HOURS = 4  # holds the adjustment window of every market preset
 RECENT_DAYS = 5
 _MIN_USUAL_DAYS = 4
 _MIN_PEERS = 5
+_BLOCK_METERS = 1000  # small enough to stay in the processor's cache
 # Scores that homes and buildings with nothing to gain pass on about one day in 300.
 _LIMITS = {"adjustment_window": 4.5, "reference_days": 2.0}
 # A spread measured on few days is often far too small: with this many the limit doubles.
@@ -94,17 +96,22 @@ def gaming_flags(panel: Panel, window: Window, peers: Peers) -> Columns:
     excuses a rise that the rest of those days shared. `score` is the unexcused rise in day-to-day spreads, and
     `inflation_kwh` is that rise over the length of the event.
     """
-    history = _look_back(panel, window)
+    return joined([_flags(panel, rows, window, peers) for rows in blocks(len(panel), _BLOCK_METERS)])
+
+
+def _flags(panel: Panel, rows: slice, window: Window, peers: Peers) -> Columns:
+    history = _look_back(panel.meters(rows), window)
     event_hours = len(window.slots) / window.clock.slots_per_hour
     before, recent = _before_event(history), _on_recent_days(history)
-    innocent_ratio = np.full(len(panel), peers.reference_days)
+    innocent_ratio = np.full(len(history.panel), peers.reference_days)
     suspects = recent.suspects(innocent_ratio)
     innocent_ratio[suspects] = np.fmax(peers.reference_days, _rise_in_other_hours(history, suspects))
     parts = [
         before.flags(peers.adjustment_window, peers.adjustment_window, event_hours),
         recent.flags(peers.reference_days, innocent_ratio, event_hours),
     ]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    flags = joined(parts)
+    return flags | {"row": flags["row"] + rows.start}
 
 
 def _look_back(panel: Panel, window: Window) -> History:
@@ -119,7 +126,7 @@ def _before_event(history: History) -> _Rise:
     end = window.first_slot
     if end_to_end(calendar.in_event)[max(history.start - slots, 0) : history.start].any():
         end = int(np.flatnonzero(calendar.in_event[history.today, :end]).min(initial=end))
-    kwh = np.einsum("mds->md", history.each_day(history.panel.kwh, end - slots, end))
+    kwh = history.each_day(history.panel.kwh, end - slots, end) @ np.ones(slots)
     kwh[:, history.each_day(calendar.in_event, end - slots, end).any(axis=1)] = np.nan
     # Nobody is accused on an estimate.
     today = history.start - window.first_slot
@@ -129,7 +136,7 @@ def _before_event(history: History) -> _Rise:
 
 
 def _on_recent_days(history: History) -> _Rise:
-    kwh, recent = np.einsum("mds->md", history.window_kwh), _latest(history.reference_days)
+    kwh, recent = history.window_kwh @ np.ones(history.window.width), _latest(history.reference_days)
     hours = history.window.width / history.window.clock.slots_per_hour
     return _Rise.of("reference_days", hours, mean_where(kwh, recent), kwh, history.reference_days & ~recent)
 

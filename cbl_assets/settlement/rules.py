@@ -158,7 +158,7 @@ def _test_step(payments: Payments, confidence: float) -> str:
     limit = f"{_number(100 * (1 - confidence))}%"
     passed = is_verified(payments.p_value, confidence)[0]
     verdict = f"under {limit}, so the reduction is verified" if passed else f"not under {limit}, so nothing is paid"
-    return f"Judging by days without events, the chance of so large a reduction by accident is {chance}. That is {verdict}."
+    return f"Judging by days without events, the chance of such a reduction by accident is {chance}. That is {verdict}."
 
 
 def _obstacle(claims: Claims, event: int, settings: SettlementSettings) -> str | None:

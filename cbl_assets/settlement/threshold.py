@@ -4,6 +4,8 @@ import numpy as np
 
 from cbl_assets.core.arrays import Floats
 
+# What Lee measured in a Korean pilot; assumed where no event has been seen.
+ASSUMED_LOAD_IMPACT = 0.1386
 # Rates are given to six decimals and stay under 1, as the setting does.
 _STEPS = 10**6
 
