@@ -10,6 +10,7 @@ from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Explanation, Method
 from cbl_assets.baselines.refusals import Refusals
 from cbl_assets.core.arrays import Bools, Columns, Floats
+from cbl_assets.core.errors import UsageError
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
 
@@ -29,10 +30,19 @@ class Baseline:
 
 def history_for(method: Method, panel: Panel, window: Window, controls: Panel | None = None) -> History:
     """As much of a Panel as the method may see."""
+    _check_covers(panel, window)
     working = bool(panel.calendar.working[panel.calendar.index(window.day)])
     if controls is None or not method.uses_controls:
         controls = panel.meters(slice(0))
     return History.before(window, panel, controls, days=method.history_days(working), from_notice=method.fitted)
+
+
+def _check_covers(panel: Panel, window: Window) -> None:
+    first, last = panel.calendar.first_day, panel.calendar.last_day
+    if window.day < first or window.last_day > last:
+        raise UsageError(f"The window from {window.day} to {window.last_day} is outside the Panel ({first} to {last}).")
+    if window.clock != panel.clock:
+        raise UsageError(f"The window is on {window.clock} and the Panel on {panel.clock}. Use the Panel's clock.")
 
 
 def fit(method: Method, sample: Panel, window: Window, controls: Panel | None = None) -> Any:

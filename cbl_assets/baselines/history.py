@@ -1,6 +1,7 @@
 """What a baseline method is allowed to see."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from cbl_assets.core.arrays import Bools, Floats
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import DAY
+from cbl_assets.core.errors import UsageError
 from cbl_assets.core.events import Window
 from cbl_assets.core.gaps import SHORT_GAP_HOURS, bridge_gaps
 from cbl_assets.core.panel import Panel, end_to_end
@@ -27,6 +29,8 @@ class History:
         """Keep `days` earlier days, and remove the load from the window's start, or from its notice."""
         first_day, last_day = window.day - days * DAY, window.last_day
         panel, controls = panel.days(first_day, last_day), controls.days(first_day, last_day)
+        if len(controls) and _span(controls) != _span(panel):
+            raise UsageError("The control meters' Panel must have the same days as the participants'.")
         midnight = panel.calendar.index(window.day) * window.clock.slots_per_day
         hidden_slot = window.first_slot
         if from_notice and window.notified_slot is not None:
@@ -111,6 +115,10 @@ class History:
             if reason:
                 return f"the next day: {reason}" if offset else reason
         return None
+
+
+def _span(panel: Panel) -> tuple[date, date]:
+    return panel.calendar.first_day, panel.calendar.last_day
 
 
 def _hide(panel: Panel, cut: int) -> Panel:

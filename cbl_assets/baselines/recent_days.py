@@ -19,7 +19,7 @@ _BLOCK_VALUES = 2**19  # few enough for a block's temporary arrays to stay in th
 class RecentDays(Method):
     """A method that sees the reference days within a look-back, which is longer where such days are scarce."""
 
-    lookback_days: Lookback = 60
+    lookback_days: Lookback = 45
     non_working_lookback_days: Lookback = 90
 
     def history_days(self, working: bool) -> int:

@@ -46,9 +46,9 @@ class RegressionTowt(RecentDays):
 
     knots_c: tuple[float, ...] = (5, 10, 15, 20, 25, 30)
     humidity: bool = True
-    half_life_days: Annotated[float, Field(ge=2)] | Literal["none"] = 21
+    half_life_days: Annotated[float, Field(ge=2)] | Literal["none"] = 14.0
     min_days: int = Field(default=5, ge=1)
-    ridge: float = Field(default=5, ge=0)  # in days on which the temperature moved by 1 °C and the load did not
+    ridge: float = Field(default=2, ge=0)  # in days on which the temperature moved by 1 °C and the load did not
 
     @field_validator("knots_c")
     @classmethod

@@ -2,7 +2,6 @@
 
 from cbl_assets.baselines.refusals import Refusals
 
-
 UNUSED = "available, but no baseline could be made"
 
 

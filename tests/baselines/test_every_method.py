@@ -31,7 +31,7 @@ def programme(last_day=THURSDAY, slots=24, empty_days=0):
     temp_c = 22 + random.uniform(-3, 3, (DAYS, 1)) + 4 * np.sin((hour - 10) * np.pi / 12)
     shape = 1 + 0.6 * np.exp(-(((hour - 18) / 3) ** 2)) + 0.01 * (temp_c - 22)
     meters = PARTICIPANTS + CONTROLS
-    kwh = random.uniform(0.5, 2, (meters, 1, 1)) * shape * random.normal(1, 0.03, (meters, DAYS, slots))
+    kwh = random.uniform(0.5, 2, (meters, 1, 1)) * shape * random.normal(1, 0.02, (meters, DAYS, slots))
     kwh[GAPPY, [-3, -9, -20], slots // 2 :] = np.nan
     kwh[EXPORTER] -= 5
     kwh[VACANT], kwh[SILENT] = 0, np.nan
