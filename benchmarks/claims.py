@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -20,14 +21,14 @@ VARIANTS = {f"{rule}_upward": {"base": rule, "adjustment": "upward"} for rule in
 LEARNERS = ("ols", "lasso", "ridge", "knn", "svr", "tree")
 
 
-def working_days(panel: Panel, months: Sequence[int], count: int = 366) -> list:
+def working_days(panel: Panel, months: Sequence[int], count: int = 366) -> list[date]:
     """A seeded sample of the ordinary working days in those months."""
     calendar = panel.calendar
     days = [calendar.day(index) for index in np.flatnonzero(calendar.working & calendar.ordinary)]
     return list(np.random.default_rng(0).permutation([day for day in days if day.month in months])[:count])
 
 
-def windows(panel: Panel, days: list, first_hours: Sequence[int], hours: int) -> list[Window]:
+def windows(panel: Panel, days: list[date], first_hours: Sequence[int], hours: int) -> list[Window]:
     """A window on each day, starting at each of `first_hours` in turn."""
     per_hour = panel.clock.slots_per_hour
     return [

@@ -1,23 +1,52 @@
 """Methods that fit a model to each meter work through a shard in blocks, which bounds their memory."""
 
-from collections.abc import Callable
+from abc import abstractmethod
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cbl_assets.baselines.history import History
-from cbl_assets.baselines.method import Prediction
+from cbl_assets.baselines.method import Explanation, Method, Prediction
 from cbl_assets.baselines.refusals import Refusals
+from cbl_assets.baselines.wording import refusal_steps
 
 BLOCK_METERS = 64
 
 
-def in_blocks(history: History, predict: Callable[[History], Prediction]) -> Prediction:
-    """`predict` for all the meters. What it learned about a refused meter is blanked."""
-    parts = [
-        predict(replace(history, panel=history.panel.meters(slice(first, first + BLOCK_METERS))))
-        for first in range(0, max(len(history.panel), 1), BLOCK_METERS)
-    ]
+class PerMeter(Method):
+    """A method that learns each meter's own model from its load and, unless it says otherwise, the weather."""
+
+    lookback_days: int
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("weather",)
+
+    def history_days(self, working: bool) -> int:
+        return self.lookback_days
+
+    @abstractmethod
+    def _fit(self, history: History) -> Any:
+        """The working for a block of meters, with the result as its `prediction`."""
+
+    @abstractmethod
+    def _account(self, history: History, fit: Any) -> Explanation:
+        """That working in words, for one meter that was not refused."""
+
+    def predict(self, history: History, model: Any) -> Prediction:
+        firsts = range(0, max(len(history.panel), 1), BLOCK_METERS)
+        blocks = (history.panel.meters(slice(first, first + BLOCK_METERS)) for first in firsts)
+        return _joined([self._fit(replace(history, panel=block)).prediction for block in blocks])
+
+    def explain(self, history: History, model: Any) -> Explanation:
+        fit = self._fit(history)
+        refused = refusal_steps(fit.prediction.refusals)
+        return Explanation(refused) if refused else self._account(history, fit)
+
+
+def _joined(parts: list[Prediction]) -> Prediction:
+    """The blocks' predictions as one. What was learned about a refused meter is blanked."""
     refusals = Refusals(
         *(np.concatenate([getattr(part.refusals, name) for part in parts]) for name in ("code", "found", "needed"))
     )

@@ -136,6 +136,11 @@ def test_notice_on_the_day_before_leaves_the_temperature_adjustment():
     assert result.kwh[0] == pytest.approx([level_kwh[-1]] * 4, abs=0.03)
 
 
+def test_adjustment_hours_without_a_load_adjustment_is_an_error():
+    with pytest.raises(ValueError, match="adjustment_hours needs"):
+        PatternCluster(adjustment="temperature", adjustment_hours=3)
+
+
 def test_a_silent_morning_refuses_only_the_meter_that_needs_it():
     kwh = np.concatenate([customer(10 + slope * TEMP_C).kwh for slope in (0, 0.3)])
     kwh[:, -1] = np.nan

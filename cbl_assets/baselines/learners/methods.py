@@ -2,20 +2,20 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from cbl_assets.baselines.blocks import in_blocks
+from cbl_assets.baselines.blocks import PerMeter
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.learners import nonparametric, penalised
 from cbl_assets.baselines.learners.examples import Examples, Predictor, cross_validate
 from cbl_assets.baselines.learners.forecast import Design
 from cbl_assets.baselines.learners.hourly import Hourly
-from cbl_assets.baselines.method import Explanation, Method, Prediction
+from cbl_assets.baselines.method import Explanation, Prediction
+from cbl_assets.baselines.recent_days import event_total
 from cbl_assets.baselines.refusals import Refusal, Refusals
-from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Floats
 
 Amounts = Annotated[tuple[Annotated[float, Field(gt=0, le=1000)], ...], Field(min_length=1, max_length=20)]
@@ -29,7 +29,7 @@ class _Fit:
     prediction: Prediction
 
 
-class Learner(Method):
+class Learner(PerMeter):
     """Predicts an hour's load from the previous hours' load and temperature, and its hour and day type.
 
     The 8 hours of rebound are Zhou's; the paper gives no number of lags, and the other defaults are ours.
@@ -49,9 +49,6 @@ class Learner(Method):
     def needs(self) -> tuple[str, ...]:
         return ("weather",) if self.temperature_lags else ()
 
-    def history_days(self, working: bool) -> int:
-        return self.lookback_days
-
     @abstractmethod
     def train(self, examples: Examples, values: Floats) -> Predictor:
         """A model for each meter and each value (meters x values) of the tuned setting."""
@@ -62,9 +59,6 @@ class Learner(Method):
 
     def examples(self, design: Design) -> Examples:
         return design.examples(max_rows=None)
-
-    def predict(self, history: History, model: Any) -> Prediction:
-        return in_blocks(history, lambda block: self._fit(block).prediction)
 
     def _fit(self, history: History) -> _Fit:
         hourly = Hourly.of(history, self.lookback_days, self.rebound_hours)
@@ -91,15 +85,10 @@ class Learner(Method):
             .unless_enough(Refusal.NO_WEATHER, weather_today.astype(int), 1)
         )
 
-    def explain(self, history: History, model: Any) -> Explanation:
-        fit = self._fit(history)
-        if refused := refusal_steps(fit.prediction.refusals):
-            return Explanation(refused)
-        slots = np.array(history.window.slots) - history.window.first_slot
-        drivers = self._drivers(fit, slots)
+    def _account(self, history: History, fit: _Fit) -> Explanation:
         weather = f" and {self.temperature_lags} of temperature" if self.temperature_lags else ""
         steps = [
-            f"A {self.model_name} model learned from {fit.prediction.learned['training_hours'][0]} earlier hours, "
+            f"The {self.model_name} model learned from {fit.prediction.learned['training_hours'][0]} earlier hours, "
             f"leaving out events and the {self.rebound_hours} hours after them.",
             f"It predicts an hour from the time of day, the type of day, and the previous {self.load_lags} hours of "
             f"load{weather}.",
@@ -109,14 +98,14 @@ class Learner(Method):
         steps.append(
             f"The last {fit.design.hourly.window_hours.stop - fit.design.hourly.cut} hour(s) up to the event's end "
             f"were predicted one after another, without the meter's readings, which gives "
-            f"{fit.prediction.kwh[0, slots].sum():.3f} kWh in the event."
+            f"{event_total(history, fit.prediction.kwh[0]):.3f} kWh in the event."
         )
-        return Explanation(tuple(steps), drivers=drivers)
+        return Explanation(tuple(steps), drivers=self._drivers(history, fit))
 
-    def _drivers(self, fit: _Fit, slots: np.ndarray) -> tuple[tuple[str, float], ...]:
+    def _drivers(self, history: History, fit: _Fit) -> tuple[tuple[str, float], ...]:
         """The inputs are switched on one after another, so their effects add up to the baseline."""
         usual, with_weather, whole = (
-            float(kwh[0, slots].sum())
+            event_total(history, kwh[0])
             for kwh in (
                 fit.design.forecast_kwh(fit.predictor, own_load=False, weather=False),
                 fit.design.forecast_kwh(fit.predictor, own_load=False),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cbl_assets.baselines.learners.examples import Examples, Predictor
+from cbl_assets.baselines.linear import solve_ridge
 from cbl_assets.baselines.points import ratio
 from cbl_assets.core.arrays import Floats
 
@@ -14,8 +15,8 @@ LARGEST_ROOT = 0.995
 def ridge_weights(examples: Examples, penalties: Floats) -> Floats:
     """Meters x penalties x inputs, minimising mean squared error + penalty x the sum of squared weights."""
     gram, moments = _mean_products(examples)
-    diagonal = np.maximum(penalties, LEAST_PENALTY)[:, :, None, None] * np.eye(gram.shape[1])
-    return np.linalg.solve(gram[:, None] + diagonal, moments[:, None, :, None])[..., 0]
+    grams = np.repeat(gram[:, None], penalties.shape[1], axis=1)
+    return solve_ridge(grams, moments[:, None, :, None], np.maximum(penalties, LEAST_PENALTY)[:, :, None])[..., 0]
 
 
 def lasso_weights(examples: Examples, penalties: Floats) -> Floats:

@@ -1,25 +1,26 @@
 """Song's baseline: find the customer's usage patterns, and smooth within the one the event day is likely to follow."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from cbl_assets.baselines.blocks import in_blocks
+from cbl_assets.baselines.blocks import PerMeter
 from cbl_assets.baselines.day_sample import DaySample, temperatures_c
 from cbl_assets.baselines.day_sets import other_type, verdicts
 from cbl_assets.baselines.history import History
-from cbl_assets.baselines.method import DayVerdict, Explanation, Method, Prediction
+from cbl_assets.baselines.method import DayVerdict, Explanation, Prediction
 from cbl_assets.baselines.pattern_cluster.baseline import LeadUp, smoothed, smoothing_weights
 from cbl_assets.baselines.pattern_cluster.patterns import find_patterns, similar_day, with_load_indices
 from cbl_assets.baselines.pattern_cluster.sensitivity import coincidence_degree, correlation, slope_kwh_per_c
 from cbl_assets.baselines.points import membership, pick, ratio
+from cbl_assets.baselines.recent_days import event_total
 from cbl_assets.baselines.refusals import Refusal, Refusals
 from cbl_assets.baselines.temperatures import known_max, known_mean, within_reach
-from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
+_ADJUSTMENT_HOURS = 2
 _TYPES = {
     1: "neither holiday nor weather sensitive",
     2: "weather sensitive",
@@ -62,10 +63,10 @@ class _Fit:
     prediction: Prediction
 
 
-class PatternCluster(Method):
+class PatternCluster(PerMeter):
     """Exponential smoothing within the customer's own usage pattern, adjusted only if that follows the weather.
 
-    The limits of 0.9 and 0.5, four patterns, five days, the memory of 0.9 and the additive adjustment are Song's.
+    The limits of 0.9 and 0.5, four patterns, five days, the alpha of 0.9 and the additive adjustment are Song's.
     """
 
     source = "Song, Li, Zhang, Li, Wu, Wu and Wang (2018)"
@@ -78,26 +79,24 @@ class PatternCluster(Method):
     max_patterns: int = Field(default=4, ge=1, le=10, description="The most patterns for a type of day.")
     min_silhouette: float = Field(default=0.25, gt=0, le=1, description="Below it, there is one pattern.")
     days_per_degree: float = Field(default=2, ge=0, description="For the similar day, days that count as much as 1 °C.")
-    memory: float = Field(default=0.9, ge=0, lt=1, description="The last baseline's weight in the smoothing.")
+    alpha: float = Field(default=0.9, ge=0, lt=1, description="The last baseline's weight in the smoothing.")
     adjustment: Literal["additive", "ratio", "temperature"] = Field(
         default="additive", description="For weather-sensitive patterns."
     )
-    adjustment_hours: int = Field(default=2, ge=1, le=12, description="Hours that additive and ratio compare.")
+    adjustment_hours: int = Field(
+        default=_ADJUSTMENT_HOURS, ge=1, le=12, description="Hours that additive and ratio compare."
+    )
 
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("weather",)
-
-    def history_days(self, working: bool) -> int:
-        return self.lookback_days
-
-    def predict(self, history: History, model: Any) -> Prediction:
-        return in_blocks(history, lambda block: self._fit(block).prediction)
+    @model_validator(mode="after")
+    def _hours_need_load(self) -> Self:
+        if self.adjustment == "temperature" and self.adjustment_hours != _ADJUSTMENT_HOURS:
+            raise ValueError('adjustment_hours needs adjustment = "additive" or "ratio"')
+        return self
 
     def _fit(self, history: History) -> _Fit:
         pattern = self._pattern(history)
         sample, sensitive = pattern.sample, pattern.weather_sensitive
-        weights = smoothing_weights(pattern.days, self.min_days, self.memory)
+        weights = smoothing_weights(pattern.days, self.min_days, self.alpha)
         smoothed_kwh = smoothed(sample.take(history.each_day(history.panel.kwh)), weights)
         adjustment = self._adjust(history, pattern, weights, smoothed_kwh)
         prediction = Prediction(
@@ -171,12 +170,9 @@ class PatternCluster(Method):
             self.adjustment, adjusted, (actual, usual, amount), wording, lead_up.readings, lead_up.needed
         )
 
-    def explain(self, history: History, model: Any) -> Explanation:
-        fit = self._fit(history)
-        if refused := refusal_steps(fit.prediction.refusals):
-            return Explanation(refused)
-        pattern, slots = fit.pattern, np.array(history.window.slots) - history.window.first_slot
-        smoothed_kwh, total_kwh = (float(kwh[0, slots].sum()) for kwh in (fit.smoothed_kwh, fit.prediction.kwh))
+    def _account(self, history: History, fit: _Fit) -> Explanation:
+        pattern = fit.pattern
+        smoothed_kwh, total_kwh = (event_total(history, kwh[0]) for kwh in (fit.smoothed_kwh, fit.prediction.kwh))
         steps = [
             *_pattern_steps(fit),
             f"Smoothing that pattern's days, the latest counting most, gives {smoothed_kwh:.3f} kWh.",

@@ -1,22 +1,22 @@
 """Park's baseline: the mean of the earlier days whose mornings fall in the same cluster as today's."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cbl_assets.baselines.blocks import in_blocks
+from cbl_assets.baselines.blocks import PerMeter
 from cbl_assets.baselines.day_sample import DaySample
 from cbl_assets.baselines.day_sets import reference_verdicts
 from cbl_assets.baselines.history import History
-from cbl_assets.baselines.method import Explanation, Method, Prediction
+from cbl_assets.baselines.method import Explanation, Prediction
 from cbl_assets.baselines.points import mean_where, membership, nearest, pick, squared_distances
+from cbl_assets.baselines.recent_days import event_total
 from cbl_assets.baselines.refusals import Refusal, Refusals
 from cbl_assets.baselines.som import clusters
 from cbl_assets.baselines.som.features import LOAD_HOURS, TEMPERATURE, day_features, normalised
 from cbl_assets.baselines.som.grid import Map, train_map
-from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
 
 MIN_LOAD_HOURS = LOAD_HOURS // 2
@@ -30,7 +30,7 @@ class _Fit:
     used: Bools  # meters x the sample's days
 
 
-class Som(Method):
+class Som(PerMeter):
     """The mean of earlier days that began like this one, found by a self-organising map and k-means.
 
     The features, the map's size and the choice of K are Park's. The defaults are ours. Park's K was 16 to 27;
@@ -51,16 +51,6 @@ class Som(Method):
         if self.min_clusters > self.max_clusters:
             raise ValueError("min_clusters should not be above max_clusters")
         return self
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("weather",)
-
-    def history_days(self, working: bool) -> int:
-        return self.lookback_days
-
-    def predict(self, history: History, model: Any) -> Prediction:
-        return in_blocks(history, lambda block: self._fit(block).prediction)
 
     def _fit(self, history: History) -> _Fit:
         features = day_features(history)
@@ -108,12 +98,9 @@ class Som(Method):
             Refusal.NO_SAME_DAY_READINGS, _load_hours(today) * per_hour, MIN_LOAD_HOURS * per_hour
         )
 
-    def explain(self, history: History, model: Any) -> Explanation:
-        fit = self._fit(history)
-        if refused := refusal_steps(fit.prediction.refusals):
-            return Explanation(refused)
+    def _account(self, history: History, fit: _Fit) -> Explanation:
         learned = {name: values[0] for name, values in fit.prediction.learned.items()}
-        total_kwh = float(fit.prediction.kwh[0, np.array(history.window.slots) - history.window.first_slot].sum())
+        total_kwh = event_total(history, fit.prediction.kwh[0])
         steps = (
             f"{fit.sample.valid.sum()} earlier days were placed on a map of {learned['map_rows']} by "
             f"{learned['map_columns']} units, by their load in {LOAD_HOURS} hours before the event's time, its trend, "
