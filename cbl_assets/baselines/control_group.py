@@ -1,17 +1,17 @@
 """Baselines from matched meters that were not asked to respond."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cbl_assets.baselines.day_sets import latest, reference_verdicts, weighted_mean
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import RecentDays, event_total, row_blocks, served_only
+from cbl_assets.baselines.recent_days import RecentDays, row_blocks, served_only
 from cbl_assets.baselines.refusals import Refusal, Refusals
-from cbl_assets.baselines.wording import refusal_steps
+from cbl_assets.baselines.wording import event_total, refusal_steps
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
 _PARTS_OF_DAY = 6
@@ -67,6 +67,12 @@ class ControlGroup(RecentDays):
     max_days: int = Field(default=20, ge=2)
     min_days: int = Field(default=4, ge=2)
 
+    @model_validator(mode="after")
+    def _enough_days(self) -> Self:
+        if self.min_days > self.max_days:
+            raise ValueError(f"min_days ({self.min_days}) should be at most max_days ({self.max_days})")
+        return self
+
     @property
     def needs(self) -> tuple[str, ...]:
         return ("controls",)
@@ -81,7 +87,8 @@ class ControlGroup(RecentDays):
 
     def explain(self, history: History, model: Any) -> Explanation:
         working = self._work(history)
-        days = reference_verdicts(history, working.used[0], "used to match and to scale", "older than the days needed")
+        passed_over = f"not among the latest {self.max_days} on which half the control meters had readings"
+        days = reference_verdicts(history, working.used[0], "used to match and to scale", passed_over)
         rule = "The baseline is the meter's usual use, moved as that of similar control meters moved on the day."
         if refusal := refusal_steps(working.refusals):
             return Explanation((rule, *refusal), days)

@@ -10,10 +10,10 @@ from cbl_assets.baselines.day_sets import listed, on_days, reference_verdicts, w
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.linear import solve_ridge
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import RecentDays, event_total, refuse_short, row_blocks, served_only
+from cbl_assets.baselines.recent_days import RecentDays, refuse_short, row_blocks, served_only
 from cbl_assets.baselines.refusals import Refusals
 from cbl_assets.baselines.temperatures import in_window, within_reach
-from cbl_assets.baselines.wording import refusal_steps
+from cbl_assets.baselines.wording import event_total, refusal_steps
 from cbl_assets.core.arrays import Bools, Floats
 
 

@@ -169,7 +169,7 @@ def test_it_refuses_without_what_it_needs_and_only_then(name, lacking, code):
     assert run.explain(HOME).steps
 
 
-def test_days_used_are_sound_and_within_the_declared_history(name):
+def test_days_used_and_what_was_learned_line_up_with_the_meters(name):
     run, result = usual(name)
     assert (THURSDAY - result.first_day).days <= run.method.history_days(True)
     if result.days_used is not None:

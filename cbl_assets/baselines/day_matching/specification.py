@@ -5,23 +5,29 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from cbl_assets.core.frozen import Frozen
+from cbl_assets.core.settings import _expecting
 
 LONGEST_LOOKBACK_DAYS = 1100
 _USUAL_LOOKBACK_DAYS = 45
 _SPARSE_LOOKBACK_DAYS = 120
 
 Days = Annotated[int, Field(ge=1, le=LONGEST_LOOKBACK_DAYS)]
-Hours = Annotated[float, Field(ge=0, le=24)]
+_DAYS = f"a whole number from 1 to {LONGEST_LOOKBACK_DAYS}"
+DaysOrAll = Annotated[Days | Literal["all"], _expecting(f'{_DAYS}, or "all"')]
+DaysOrAuto = Annotated[Days | Literal["auto"], _expecting(f'{_DAYS}, or "auto"')]
+Hours = Annotated[Annotated[float, Field(ge=0, le=24)] | Literal["auto"], _expecting('0 to 24 hours, or "auto"')]
+Floor = Annotated[Annotated[float, Field(ge=0, le=1)] | Literal["none"], _expecting('from 0 to 1, or "none"')]
+Ceiling = Annotated[Annotated[float, Field(ge=1)] | Literal["none"], _expecting('1 or more, or "none"')]
 
 
 class DayRule(Frozen):
     """Which earlier days make the baseline: `x` of the latest `y` reference days."""
 
     select: Literal["high", "mid", "low"] = "high"
-    x: Days | Literal["all"] = "all"
-    y: Days | Literal["all"] = 10
-    min_days: Days | Literal["auto"] = "auto"
-    lookback_days: Days | Literal["auto"] = "auto"
+    x: DaysOrAll = "all"
+    y: DaysOrAll = 10
+    min_days: DaysOrAuto = "auto"
+    lookback_days: DaysOrAuto = "auto"
     rank_by: Literal["window", "day", "interval", "temperature"] = "window"
     weights: tuple[Annotated[float, Field(gt=0)], ...] = ()  # from the most recent day used; none means equal
     day_types: Literal["working", "saturday_sunday", "same_weekday", "none"] = "working"
@@ -82,10 +88,10 @@ class Specification(DayRule):
 
     non_working: RuleChanges = Field(default_factory=RuleChanges)
     adjustment: Literal["none", "additive", "ratio", "upward", "temperature"] = "none"
-    adjustment_start_hours: Hours | Literal["auto"] = "auto"  # before the event's start, as is the end
-    adjustment_end_hours: Hours | Literal["auto"] = "auto"
-    adjustment_min: Annotated[float, Field(ge=0, le=1)] | Literal["none"] = "none"  # times the unadjusted baseline
-    adjustment_max: Annotated[float, Field(ge=1)] | Literal["none"] = "none"
+    adjustment_start_hours: Hours = "auto"  # before the event's start, as is the end
+    adjustment_end_hours: Hours = "auto"
+    adjustment_min: Floor = "none"  # times the unadjusted baseline
+    adjustment_max: Ceiling = "none"
     adjustment_days: Literal["used", "all"] = "used"  # the `x` days, or all `y`
 
     @model_validator(mode="after")
