@@ -30,6 +30,11 @@ METHODS = ("high_4_of_5", "pjm", "pooled")
 RULES: tuple[Rule, ...] = ("standard", "threshold", "net", "verified")
 
 
+def measured_kwh(panel: Panel, window: Window) -> np.ndarray:
+    kwh, measured = panel.actual(window)
+    return np.where(measured, kwh, np.nan)
+
+
 @dataclass(frozen=True)
 class Trial:
     """Meters x events x intervals, NaN where a meter-event would be held, and the evidence."""
@@ -45,7 +50,7 @@ class Trial:
             in_event[panel.calendar.index(window.day), window.first_slot : window.end_slot] = True
         panel, method = replace(panel, calendar=replace(panel.calendar, in_event=in_event)), resolve(name)
         baseline = np.stack([estimate(method, panel, w, model=fit(method, panel.sample(), w)).kwh for w in windows], 1)
-        load = np.stack([np.where(measured, kwh, np.nan) for kwh, measured in map(panel.actual, windows)], 1)
+        load = np.stack([measured_kwh(panel, window) for window in windows], 1)
         held = np.isnan(baseline - load).any(axis=2)
         baseline[held] = load[held] = np.nan
         errors = np.stack([own_errors(method, panel, window) for window in windows], 1)
@@ -172,6 +177,19 @@ def report(name: str) -> None:
     show("CPU seconds per 100,000 meters and event", {name: cpu_seconds(panel, windows[-1])})
 
 
+def report_real_trial() -> None:
+    """Nothing is planted: the participants had real price events, and the control homes had none."""
+    panel, events = reference_panel("london")
+    windows, method = [Window.of(e, panel.clock) for e in events if e.kind == "reduce"], resolve("high_4_of_5")
+    baseline = np.column_stack([estimate(method, panel, window).total_kwh for window in windows])
+    load = np.column_stack([measured_kwh(panel, window).sum(axis=1) for window in windows])
+    p_value = p_values(baseline, load, np.stack([own_errors(method, panel, window) for window in windows], 1))
+    tested = {"control": panel.is_control, "participants": ~panel.is_control}
+    passed = {name: (p_value[rows & ~np.isnan(p_value)] < RESPONDER_LEVEL).mean() for name, rows in tested.items()}
+    show(f"london: homes that pass the test over {len(windows)} real events", {"high_4_of_5": passed})
+
+
 if __name__ == "__main__":
     report("london_placebo")
     report("cambridge_placebo")
+    report_real_trial()
