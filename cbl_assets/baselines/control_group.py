@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from cbl_assets.baselines.day_sets import latest, reference_verdicts, weighted_mean
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import RecentDays, row_blocks, served_only
+from cbl_assets.baselines.recent_days import RecentDays, event_total, row_blocks, served_only
 from cbl_assets.baselines.refusals import Refusal, Refusals
-from cbl_assets.baselines.wording import event_total, refusal_steps
+from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
 _PARTS_OF_DAY = 6
@@ -81,7 +81,7 @@ class ControlGroup(RecentDays):
         working = self._work(history)
         kwh, change_kwh = np.zeros((2, len(history.panel), history.window.width))
         if working.comparisons:
-            kwh, change_kwh = working.kwh, working.change_kwh
+            kwh[:], change_kwh[:] = working.kwh, working.change_kwh
         learned = served_only(working.refusals, control_kwh_per_interval=change_kwh.mean(axis=1))
         return Prediction(kwh, working.refusals, working.used, learned)
 
@@ -135,7 +135,7 @@ def _reporting_controls(history: History) -> History:
 
 def _profiles(history: History, days: Bools, preferred: Bools) -> Floats:
     """What meters are matched on: mean load in the event's hours and in each part of the day, on the preferred days."""
-    days = np.where((days & preferred).any(axis=1)[:, None], days & preferred, days)
+    days = np.where((days & preferred).any(axis=1, keepdims=True), days & preferred, days)
     columns, meters = np.flatnonzero(days.any(axis=0)), len(days)
     kwh, window_kwh = history.panel.kwh, history.window_kwh
     profiles = np.empty((meters, _PARTS_OF_DAY + 1))

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Method
 from cbl_assets.baselines.refusals import Refusal, Refusals
 from cbl_assets.core.arrays import Bools, Columns, Floats
@@ -44,3 +45,8 @@ def refuse_short(days: Bools, has_weather: Bools, needed: int) -> Refusals:
 def served_only(refusals: Refusals, **learned: Floats) -> Columns:
     """Per-meter figures, with NaN for refused meters."""
     return {name: np.where(refusals.refused, np.nan, values) for name, values in learned.items()}
+
+
+def event_total(history: History, kwh: Floats) -> float:
+    """The sum over the event's real intervals, from one value for each of the window's wall-clock slots."""
+    return float(kwh[np.array(history.window.slots) - history.window.first_slot].sum())

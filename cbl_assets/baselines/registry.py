@@ -110,7 +110,7 @@ def _built_in(name: str) -> Method:
 
 def _changed(base: Method, changes: Mapping[str, Any], name: str) -> Method:
     method = _parse(type(base), _merged(base.model_dump(), changes), f"methods.{name}")
-    idle = getattr(method, "without_effect", dict)()
+    idle: dict[str, str] = getattr(method, "without_effect", dict)()
     for key in _dotted_keys(changes):
         if key in idle:
             raise UsageError(f"methods.{name}.{key} has no effect without {idle[key]}. Set that too, or remove it.")

@@ -10,10 +10,10 @@ from cbl_assets.baselines.day_sets import listed, on_days, reference_verdicts, w
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.linear import solve_ridge
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import RecentDays, refuse_short, row_blocks, served_only
+from cbl_assets.baselines.recent_days import RecentDays, event_total, refuse_short, row_blocks, served_only
 from cbl_assets.baselines.refusals import Refusals
 from cbl_assets.baselines.temperatures import in_window, within_reach
-from cbl_assets.baselines.wording import event_total, refusal_steps
+from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Floats
 
 
@@ -111,7 +111,7 @@ class RegressionCdh(RecentDays):
     def _work(self, history: History) -> tuple[_Fit, Refusals, Bools]:
         station, width = history.panel.station, history.window.width
         degree_hours = self._degree_hours(history)
-        has_weather = ~np.isnan(degree_hours).any(axis=2)[station]
+        has_weather = ~np.isnan(degree_hours.sum(axis=2))[station]
         refusals = refuse_short(history.reference_days, has_weather, self.min_days + self.lag_days)
         used = history.reference_days & has_weather[:, :-1] & ~refusals.refused[:, None]
         places = max(int(history.like_days.sum()), self.lag_days + 1)

@@ -12,11 +12,11 @@ from cbl_assets.baselines.day_sets import reference_verdicts
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.linear import solve_ridge
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import RecentDays, refuse_short, row_blocks, served_only
+from cbl_assets.baselines.recent_days import RecentDays, event_total, refuse_short, row_blocks, served_only
 from cbl_assets.baselines.refusals import Refusals
 from cbl_assets.baselines.temperatures import in_window, within_reach
 from cbl_assets.baselines.time_of_week import WeekWeights
-from cbl_assets.baselines.wording import event_total, refusal_steps
+from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
 _STRETCH_HOURS = 6  # day and night respond differently to weather, so a longer event is fitted in parts
@@ -93,7 +93,7 @@ class RegressionTowt(RecentDays):
         temp_c, humidity_pct = (
             in_window(history, values) for values in (panel.weather.temp_c, panel.weather.humidity_pct)
         )
-        has_weather = ~np.isnan(temp_c).any(axis=2)[panel.station]
+        has_weather = ~np.isnan(temp_c.sum(axis=2))[panel.station]
         refusals = refuse_short(history.reference_days, has_weather, self.min_days)
         used = history.reference_days & has_weather[:, :-1] & ~refusals.refused[:, None]
         days = np.append(np.flatnonzero(history.like_days), history.today)
@@ -140,7 +140,7 @@ class RegressionTowt(RecentDays):
 
 def _humidity_term(humidity: Floats, fitted: Bools) -> Floats:
     """Humidity less its mean on the days fitted: 0 where unknown, and throughout if the event's day has none."""
-    known = ~np.isnan(humidity) & ~np.isnan(humidity[:, -1]).any(axis=1)[:, None, None]
+    known = ~np.isnan(humidity) & ~np.isnan(humidity[:, -1].sum(axis=1))[:, None, None]
     counted = known[:, :-1] & fitted[:, :, None]
     mean = np.where(counted, humidity[:, :-1], 0).sum(axis=(1, 2)) / np.maximum(counted.sum(axis=(1, 2)), 1)
     return np.where(known, humidity - mean[:, None, None], 0)

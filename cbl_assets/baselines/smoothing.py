@@ -8,9 +8,9 @@ from pydantic import Field
 from cbl_assets.baselines.day_sets import verdicts, weighted_mean, why_no_reference
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import Lookback, RecentDays
+from cbl_assets.baselines.recent_days import Lookback, RecentDays, event_total
 from cbl_assets.baselines.refusals import Refusal, Refusals
-from cbl_assets.baselines.wording import UNUSED, event_total, refusal_steps
+from cbl_assets.baselines.wording import UNUSED, refusal_steps
 from cbl_assets.core.arrays import Bools, Floats
 
 

@@ -8,7 +8,8 @@ from cbl_assets.baselines.day_matching.specification import DayRule, Specificati
 from cbl_assets.baselines.day_sets import other_type, verdicts
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import DayVerdict
-from cbl_assets.baselines.wording import UNUSED, event_total
+from cbl_assets.baselines.recent_days import event_total
+from cbl_assets.baselines.wording import UNUSED
 
 _RANKED_BY = {
     "window": "by use in the event's hours",
