@@ -1,59 +1,157 @@
-"""Open a meter or weather file."""
+"""Open a meter or weather file. Its content, never its name, decides the format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import Literal, Protocol
 
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv as csv
-import pyarrow.parquet as pq
 
 from cbl_assets.core.errors import FeedError
-from cbl_assets.core.feed_settings import FeedSettings
-from cbl_assets.feeds.tables import INSTANT, Feed
+from cbl_assets.core.feed_settings import FeedSettings, FileMapping
+from cbl_assets.feeds import isd, nem12, open_meteo
+from cbl_assets.feeds.archives import members
+from cbl_assets.feeds.delimited import first_lines
+from cbl_assets.feeds.green_button import GreenButton
+from cbl_assets.feeds.guards import within_dates, without_registers, without_strays
+from cbl_assets.feeds.meter_columns import MeterColumns
+from cbl_assets.feeds.meter_table import MeterTable
+from cbl_assets.feeds.parquet import MAGIC
+from cbl_assets.feeds.source import BLOCK_BYTES, Source, rejecting, within
+from cbl_assets.feeds.tables import Feed
+from cbl_assets.feeds.tabular import open_table
+from cbl_assets.feeds.text import opening
+from cbl_assets.feeds.weather_table import WeatherColumns, WeatherTable
 
-DEFAULTS = FeedSettings()
+ROW_BYTES = 32  # of a short CSV row, to size blocks by `batch_rows`
 
 
-def plain_table(path: Path) -> pa.Table:
-    with path.open("rb") as file:
-        if file.read(4) == b"PAR1":
-            return pq.read_table(path)
-    texts = dict.fromkeys(("meter_id", "station_id", "event_id", "segment", "price_per_kwh"), pa.string())
-    return csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=texts, strings_can_be_null=True))
+class Reader(Protocol):
+    format: str
 
-
-def instants(column: pa.ChunkedArray, timezone: str) -> pa.ChunkedArray:
-    if not pa.types.is_timestamp(column.type):
-        column = column.cast(pa.timestamp("s"))
-    if column.type.tz is None:
-        column = pc.assume_timezone(column, timezone, ambiguous="earliest", nonexistent="latest")
-    return column.cast(INSTANT)
+    def readings(self) -> Iterator[pa.Table]:
+        """Tables as in `tables.py`, with the id, stamp and value first, and a `line` column."""
 
 
 def open_feed(
-    path: Path, *, timezone: str, settings: FeedSettings = DEFAULTS, name: str | None = None, batch_rows: int = 2_000_000
+    path: Path,
+    *,
+    timezone: str | None,
+    settings: FeedSettings = FeedSettings(),  # noqa: B008 (frozen)
+    name: str | None = None,
+    batch_rows: int = 2_000_000,
 ) -> Feed:
-    try:
-        table = plain_table(path)
-        if "temp_c" in table.column_names:
-            humidity = table["humidity_pct"] if "humidity_pct" in table.column_names else pa.nulls(len(table))
-            weather = {
-                "station_id": table["station_id"].cast(pa.string()),
-                "observed_at": instants(table["observed_at"], timezone),
-                "temp_c": table["temp_c"].cast(pa.float64()),
-                "humidity_pct": humidity.cast(pa.float64()),
-            }
-            return Feed("weather", "plain", [], iter([pa.table(weather)]))
-        meter = {
-            "meter_id": table["meter_id"].cast(pa.string()),
-            "interval_start": instants(table["interval_start"], timezone),
-            "kwh": table["kwh"].cast(pa.float64()),
-        }
-    except (pa.ArrowException, KeyError) as error:
-        raise FeedError(str(error), path=name or path) from None
-    return Feed("meter", "plain", [], _slices(pa.table(meter), batch_rows))
+    """`name` is the path under feeds/, for mappings and messages. With no `timezone`, local times are read as UTC.
+
+    Any fault, here or while the batches are read, is a FeedError. No batch is empty.
+    """
+    with rejecting(name or path):
+        source = Source.at(path, name, settings, timezone, min(batch_rows * ROW_BYTES, BLOCK_BYTES))
+        readers = _readers(source)
+        first = next(readers)
+    kind = _kind(first[1])
+    tables = _rebatched(_all_readings(kind, chain([first], readers)), batch_rows)
+    return Feed(kind, first[1].format, source.assumptions, _named(name or path, tables))
 
 
-def _slices(table: pa.Table, rows: int) -> Iterator[pa.Table]:
-    return (table.slice(start, rows) for start in range(0, len(table), rows))
+def _named(name: str | Path, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    with rejecting(name):
+        yield from tables
+
+
+def _kind(reader: Reader) -> Literal["meter", "weather"]:
+    return "weather" if isinstance(reader, WeatherTable) else "meter"
+
+
+def _readers(source: Source) -> Iterator[tuple[Source, Reader]]:
+    """A reader for each member, but for those sheets of a workbook that hold no readings."""
+    skipped, found = [], False
+    for member in members(source):
+        with within(member):
+            if member.is_sheet and not _holds_readings(member):
+                skipped.append(member)
+                continue
+            reader = _reader(member)
+        found = True
+        yield member, reader
+    for member in skipped:
+        source.note(f"The {member.part} has no header of readings and is left out.")
+    if not found:
+        with within(skipped[0]):
+            yield skipped[0], _reader(skipped[0])
+
+
+def _holds_readings(sheet: Source) -> bool:
+    fit = partial(_fit, sheet.mapping)
+    return bool(_marked_reader(sheet)) or fit(open_table(sheet, fit).headings)[0]
+
+
+def _reader(source: Source) -> Reader:
+    if not source.head.startswith(MAGIC) and (reader := _marked_reader(source)):
+        return reader
+    table = open_table(source, partial(_fit, source.mapping))
+    meter, weather = (columns(table.headings, source.mapping) for columns in (MeterColumns, WeatherColumns))
+    (is_meter, meter_columns), (is_weather, weather_columns) = meter.fit(), weather.fit()
+    if is_meter and not (is_weather and "meter_id" not in meter.roles and "station_id" in weather.roles):
+        return MeterTable(source, table)
+    if is_weather or weather_columns > meter_columns or weather.mapped.keys() & {"temperature"}:
+        return WeatherTable(source, table)
+    if not meter_columns and not meter.mapped:
+        raise FeedError(
+            f"No header was found: the first line is {meter}. Start the file with meter_id,interval_start,kwh or "
+            "station_id,observed_at,temp_c, or name its columns in a [[feeds.files]] entry of cbl.toml.",
+            line=table.header_line,
+        )
+    return MeterTable(source, table)
+
+
+def _marked_reader(source: Source) -> Reader | None:
+    """The reader of a text format that its first lines give away."""
+    start = opening(source)
+    if start.startswith("<"):
+        return GreenButton(source)
+    if start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in ("{", "[", "]")):
+        return open_meteo.open_meteo_json(source)
+    for position, (_, line) in enumerate(first_lines(source)[:8]):
+        if mark := nem12.MARK.match(line):
+            return nem12.Nem12(source, mark[1] or mark[2])
+        if open_meteo.MARK.search(line) and "latitude" in line.lower():
+            return open_meteo.open_meteo_csv(source)
+        if position == 0 and isd.FULL.match(line):
+            return isd.isd(source)
+        if position == 0 and isd.LITE.match(line):
+            return isd.isd_lite(source)
+    return None
+
+
+def _fit(mapping: FileMapping, headings: list[str]) -> tuple[bool, int]:
+    return max(MeterColumns(headings, mapping).fit(), WeatherColumns(headings, mapping).fit())
+
+
+def _all_readings(kind: str, readers: Iterable[tuple[Source, Reader]]) -> Iterator[pa.Table]:
+    for source, reader in readers:
+        with within(source):
+            if _kind(reader) != kind:
+                raise FeedError(f"This holds {_kind(reader)} data and an earlier part {kind} data. Save them apart.")
+            # A station's whole record can reach back a century.
+            tables = within_dates(source.settings, reader.readings(), any_age=reader.format.startswith("noaa"))
+            if kind == "meter":
+                tables = without_strays(source.settings, tables)
+                tables = tables if source.mapping.allow_rising else without_registers(tables)
+            yield from (table.drop_columns("line") for table in tables if len(table))
+
+
+def _rebatched(tables: Iterator[pa.Table], batch_rows: int) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    rows = 0
+    for table in tables:
+        for start in range(0, len(table), batch_rows):
+            piece = table.slice(start, batch_rows)
+            if waiting and (rows + len(piece) > batch_rows or piece.schema != waiting[0].schema):
+                yield pa.concat_tables(waiting)
+                waiting, rows = [], 0
+            waiting.append(piece)
+            rows += len(piece)
+    if waiting:
+        yield pa.concat_tables(waiting)
