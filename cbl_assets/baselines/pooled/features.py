@@ -1,164 +1,185 @@
 """What the model knows about a meter and an hour."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
+from cbl_assets.baselines.points import pick, ratio
+from cbl_assets.baselines.pooled import circumstances
 from cbl_assets.baselines.pooled.hourly import HourlyLoad, Layout
-from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.baselines.pooled.like_days import SLOW_DECAY, LikeDays, average, decaying, overall
+from cbl_assets.core.arrays import Floats
 
-LOOKBACK_DAYS = 56
-RECENT_DAYS = 10
-# Each reference day counts this many times as much as the next more recent one.
-USUAL_DECAY, FAST_DECAY, SLOW_DECAY = 0.87, 0.6, 0.97
-HEATING_BELOW_C, COOLING_ABOVE_C = 15, 20
+MAX_SCALES = 10  # no input counts for more than this many times the meter's scale
+MEDIAN_DAYS = (5, 12)
+WEEKDAY_DOUBT_DAYS, WEATHER_DOUBT_DAYS, LOAD_DOUBT_DAYS = 3, 4, 15
+OWN_EFFECT_PRIOR = 0.5
 
-LIKE_DAYS, WEEKDAY, LAST_DAYS, WEATHER, SAME_DAY, CONTROLS = GROUPS = (
-    "the trend and spread of its reference days",
-    "the day of the week",
-    "its latest days",
-    "the weather",
-    "its load earlier in the day",
-    "the control meters",
-)
+
+class Driver(StrEnum):
+    """The groups of inputs, as a customer's statement names them."""
+
+    LIKE_DAYS = "the trend and spread of the reference days"
+    WEEKDAY = "the day of the week"
+    LATEST_DAYS = "the latest days"
+    WEATHER = "the weather"
+    SAME_DAY = "the load before the event"
+    CONTROLS = "the control meters"
+
+
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """A hint at how far the load will lie from the usual."""
+
+    driver: Driver
+    kwh: Floats  # meters x hours, or x 1
+    prior: float = 0  # its slope when there is nothing to learn from
+    shared: bool = False  # all meters have it in common, so trees would use it to memorise the day
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Arrays broadcast to meters x hours."""
-
-    usual_kwh: Floats
+    usual_kwh: Floats  # meters x hours
     scale_kwh: Floats
-    shifts: list[tuple[str, Floats]]  # in kWh, each with its group; they vary between meters
-    shared: list[tuple[str, Floats]]  # in kWh, but driven by something that all meters have in common on a day
-    traits: list[Floats]  # without unit
+    shifts: list[Shift]
+    traits: list[Floats]  # without unit, for the trees alone
 
     def table(self) -> Floats:
-        """Columns x (meters x hours): shared, shifts, traits."""
-        in_kwh = [values for _, values in self.shared + self.shifts]
-        table = np.empty((len(in_kwh) + len(self.traits), *self.usual_kwh.shape), np.float32)
-        per_kwh = over(np.float32(1), self.scale_kwh)
-        for row, values in zip(table, in_kwh, strict=False):
-            np.multiply(values, per_kwh, out=row)
-        for row, values in zip(table[len(in_kwh) :], self.traits, strict=True):
+        """The shifts in units of the scale, then the traits, each as one row of all meters' hours."""
+        table = np.empty((len(self.shifts) + len(self.traits), *self.usual_kwh.shape), np.float32)
+        for row, values in zip(table, [shift.kwh for shift in self.shifts] + self.traits, strict=True):
             row[:] = values
-        return np.clip(table, -30, 30, out=table).reshape(len(table), -1)
+        table[: len(self.shifts)] *= ratio(np.ones_like(self.scale_kwh), self.scale_kwh)
+        return np.clip(table, -MAX_SCALES, MAX_SCALES, out=table).reshape(len(table), -1)
 
 
-def over(top: Floats | np.floating, bottom: Floats) -> Floats:
-    """`top / bottom`, and 0 where `bottom` is not positive."""
-    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
-
-
-def decaying(days: Bools, decay: float) -> Floats:
-    """Weights on each meter's marked days, summing to 1 and falling from the latest back."""
-    rank = np.cumsum(days[:, ::-1], axis=1, dtype=np.int16)[:, ::-1]
-    powers = np.concatenate([[0], decay ** np.arange(days.shape[1])]).astype(np.float32)
-    return powers[rank * days] * over(np.float32(1), powers.cumsum()[rank[:, :1]])
-
-
-def average(weights: Floats, values: Floats) -> Floats:
-    """Meters x hours, from meters x days and meters x days x hours."""
-    return (weights[:, None, :] @ values)[:, 0]
-
-
-def inputs_for(load: HourlyLoad, layout: Layout, seen_kwh: Floats | None, control_shift: Floats) -> Inputs:
-    hours = layout.hours
-    references = load.references(layout)
-    spans = load.spans(load.kwh, layout)[:, :-1]
-    weights = decaying(references, USUAL_DECAY)
-    slow_weights = decaying(references, SLOW_DECAY)
-    profile = average(weights, spans)
-    usual = profile[:, hours]
-    window = np.ascontiguousarray(spans[:, :, hours])
-    departures = window - usual[:, None]
-    spread = average(slow_weights, np.abs(departures))
-    level = np.abs(usual).mean(axis=1, keepdims=True)
-    scale = 0.5 * (spread + spread.mean(axis=1, keepdims=True)) + np.float32(0.01) * level
-    slow = average(slow_weights, spans) - profile
-    fast = average(decaying(references, FAST_DECAY), spans) - profile
-    same_weekday = references & ((load.today - np.arange(load.today)) % 7 == 0)
-    count = same_weekday.sum(axis=1, keepdims=True).astype(np.float32)
-    weekday = (average(decaying(same_weekday, 0.9), departures) - slow[:, hours] * (count > 0)) * (count / (count + 3))
+def inputs_for(load: HourlyLoad, layout: Layout, seen_kwh: Floats, control_shift: Floats) -> Inputs:
+    """`seen_kwh` is meters x 24 hours of the day that `layout.seen` names, NaN where unknown."""
+    like = LikeDays.of(load, layout)
+    weather, traits = circumstances.weather(load, layout, like), _traits(like)
+    known_kwh = {Driver.LATEST_DAYS: circumstances.latest_days(load, layout)}
+    if layout.seen:
+        known_kwh[Driver.SAME_DAY] = circumstances.same_day(load, layout, layout.seen, seen_kwh)
+    known = {driver: circumstances.standardised(values_kwh, like) for driver, values_kwh in known_kwh.items()}
     shifts = [
-        (LIKE_DAYS, spread),
-        (LIKE_DAYS, slow[:, hours]),
-        (LIKE_DAYS, fast[:, hours]),
-        (LIKE_DAYS, _mean(slow[:, hours])),
-        (LIKE_DAYS, _mean(fast[:, hours])),
-        (LIKE_DAYS, _mean(slow)),
-        (LIKE_DAYS, _mean(fast)),
-        (LIKE_DAYS, _neighbours(profile)[:, hours] - usual),
-        (LIKE_DAYS, average(weights, np.minimum(departures, 0))),
-        (WEEKDAY, weekday),
-        (WEEKDAY, _mean(weekday)),
+        *_history_shifts(load, layout, like, traits),
+        *_weekday_shifts(load, layout, like),
+        *_own_effects(like, {Driver.WEATHER: weather, **known}),
+        *_similar_days(like, known, weather),
+        *(shift for driver, values in known_kwh.items() for shift in _carry_over(driver, values, like, traits)),
+        *_shared_shifts(like, weather, control_shift),
     ]
-    shifts += _latest_days(load, layout, references, departures)
-    if seen_kwh is not None and layout.seen_until_hour is not None:
-        shifts += _same_day(load, layout, seen_kwh)
-    own, warmer = _weather(load, layout, weights, slow_weights, departures)
-    shifts.append((WEATHER, own))
-    shared = [(WEATHER, values * scale) for values in warmer] + [(CONTROLS, control_shift * np.abs(usual))]
-    traits = [
-        over(scale, np.abs(usual) + scale),
-        over(usual, level + scale),
-        np.linspace(0, 1, usual.shape[1], dtype=np.float32),
+    return Inputs(like.usual_kwh, like.scale_kwh, shifts, list(traits.values()))
+
+
+def _traits(like: LikeDays) -> dict[str, Floats]:
+    """How noisy the meter is, how far its hours move together and its days follow each other, and which hour it is."""
+    hours = like.usual_kwh.shape[1]
+    daily_kwh = np.einsum("mdh->md", like.departures_kwh) / hours
+    daily_kwh = (daily_kwh - average(like.slow, daily_kwh[:, :, None])) * like.days
+    lagged, squared = (
+        np.einsum("md,md->m", daily_kwh[:, 1:], other) for other in (daily_kwh[:, :-1], daily_kwh[:, 1:])
+    )
+    size_kwh = np.abs(like.usual_kwh)
+    return {
+        "noise": ratio(like.spread_kwh, size_kwh + like.spread_kwh),
+        "together": ratio(average(like.slow, np.abs(daily_kwh)[:, :, None]), overall(like.spread_kwh)),
+        "persistence": np.clip(ratio(lagged, squared), -1, 1)[:, None],
+        "peak": ratio(like.usual_kwh, overall(size_kwh) + like.spread_kwh),
+        "hour": np.linspace(0, 1, hours, dtype=np.float32),
+    }
+
+
+def _history_shifts(load: HourlyLoad, layout: Layout, like: LikeDays, traits: dict[str, Floats]) -> list[Shift]:
+    hours, capped_kwh = layout.hours, like.capped_kwh(1)
+    others = load.finished(layout, layout.extra_days) & ~load.like()
+    other_type_kwh = average(decaying(others, SLOW_DECAY), like.spans_kwh)[:, hours] - like.usual_kwh
+    found = [
+        like.spread_kwh,
+        like.spread_kwh * traits["noise"],
+        _beside(like.profile_kwh)[:, hours] - like.usual_kwh,
+        0.3 * other_type_kwh * others.any(axis=1, keepdims=True),
+        *_medians_kwh(like),
+        *(average(weights, capped_kwh) for weights in (like.usual, like.slow)),
     ]
-    return Inputs(usual, scale, shifts, shared, traits)
+    for weights in (like.fast, like.slow):
+        change_kwh = average(weights, like.spans_kwh) - like.profile_kwh
+        found += [change_kwh[:, hours], _beside(change_kwh)[:, hours], change_kwh[:, hours] * traits["persistence"]]
+    return [Shift(Driver.LIKE_DAYS, values_kwh) for values_kwh in found]
 
 
-def _mean(values: Floats) -> Floats:
-    return values.mean(axis=1, keepdims=True)
+def _beside(profile_kwh: Floats) -> Floats:
+    """The mean of the hours on either side."""
+    padded_kwh = np.concatenate([profile_kwh[:, :1], profile_kwh, profile_kwh[:, -1:]], axis=1)
+    return (padded_kwh[:, :-2] + padded_kwh[:, 2:]) / 2
 
 
-def _neighbours(profile: Floats) -> Floats:
-    padded = np.pad(profile, ((0, 0), (1, 1)), mode="edge")
-    return (padded[:, :-2] + padded[:, 2:]) / 2
+def _medians_kwh(like: LikeDays) -> list[Floats]:
+    """The median departure of the latest few reference days."""
+    latest = np.argsort(~like.days[:, ::-1], axis=1, kind="stable")[:, : max(MEDIAN_DAYS)]
+    recent_kwh = pick(like.departures_kwh[:, ::-1], latest)
+    recent_kwh[~pick(like.days[:, ::-1], latest)] = np.inf
+    medians_kwh = []
+    for days in MEDIAN_DAYS:
+        ordered_kwh, count = np.sort(recent_kwh[:, :days], axis=1), np.minimum(like.count[:, 0], days).astype(int)
+        middle_kwh = (pick(ordered_kwh, (count - 1) // 2) + pick(ordered_kwh, count // 2)) / 2
+        medians_kwh.append(np.where(like.count > 0, middle_kwh, 0))
+    return medians_kwh
 
 
-def _latest_days(load: HourlyLoad, layout: Layout, references: Bools, departures: Floats) -> list[tuple[str, Floats]]:
-    finished, kwh = load.finished(layout), load.kwh[:, : load.today]
-    rows = np.arange(len(kwh))
-    last = load.today - 1 - finished[:, ::-1].argmax(axis=1)
-    same_type = finished & (load.working[: load.today] == load.working[last][:, None])
-    change = kwh[rows, last] - average(decaying(same_type, USUAL_DECAY), kwh)
-    own_hours = change[:, np.arange(layout.first_hour, layout.end_hour) % 24]
-    last_like = departures[rows, load.today - 1 - references[:, ::-1].argmax(axis=1)]
-    found = [own_hours, _mean(own_hours), _mean(change), _mean(change[:, 18:]), _mean(change[:, 22:]), last_like]
-    return [(LAST_DAYS, values) for values in found]
-
-
-def _same_day(load: HourlyLoad, layout: Layout, seen_kwh: Floats) -> list[tuple[str, Floats]]:
-    days_on, last_hour = divmod(layout.seen_until_hour - 1, 24)
-    like = load.finished(layout) & load.like(max(days_on, -load.today))
-    change = seen_kwh - average(decaying(like, USUAL_DECAY), load.kwh[:, : load.today])
-    change = np.where(like.any(axis=1, keepdims=True), change, np.nan)[:, last_hour::-1]
-    known, change = ~np.isnan(change), np.nan_to_num(change)
+def _weekday_shifts(load: HourlyLoad, layout: Layout, like: LikeDays) -> list[Shift]:
+    same = like.days & ((load.today - np.arange(load.today)) % 7 == 0)
+    count = same.sum(axis=1, keepdims=True).astype(np.float32)
+    weights = (decaying(same, 0.9) - like.slow) * (count / (count + WEEKDAY_DOUBT_DAYS))
+    profile_kwh = average(weights, like.spans_kwh)
     return [
-        (SAME_DAY, over(change[:, :n].sum(axis=1), known[:, :n].sum(axis=1, dtype=np.float32))[:, None])
-        for n in (1, 2, 4, 8, 24)
+        Shift(Driver.WEEKDAY, profile_kwh[:, layout.hours], OWN_EFFECT_PRIOR),
+        Shift(Driver.WEEKDAY, _beside(profile_kwh)[:, layout.hours]),
+        Shift(Driver.WEEKDAY, average(weights, like.capped_kwh(1.5))),
     ]
 
 
-def _weather(
-    load: HourlyLoad, layout: Layout, weights: Floats, slow_weights: Floats, departures: Floats
-) -> tuple[Floats, list[Floats]]:
-    temp_c = load.spans(load.temp_c, layout)[:, :, layout.hours].mean(axis=2).astype(np.float32)
-    degrees = np.stack([np.maximum(HEATING_BELOW_C - temp_c, 0), np.maximum(temp_c - COOLING_ABOVE_C, 0)], axis=2)
-    degrees = np.nan_to_num(degrees - degrees[:, -1:])[load.station, :-1]
-    today = -average(weights, degrees)
-    centred = degrees - average(slow_weights, degrees)[:, None]
-    weighted = (centred * slow_weights[:, :, None]).swapaxes(1, 2)
-    variance = average(slow_weights, centred**2) + np.float32(1)
-    own = average(today / variance, weighted @ departures)
-    return own, [today[:, :1] / 3, today[:, 1:] / 3]
+def _own_effects(like: LikeDays, known: dict[Driver, Floats]) -> list[Shift]:
+    """What today's circumstances have meant for this meter, against the usual days and against the latest."""
+    drivers = np.array([driver for driver, values in known.items() for _ in range(values.shape[1])])
+    doubt_days = np.where(drivers == Driver.WEATHER, WEATHER_DOUBT_DAYS, LOAD_DOUBT_DAYS).astype(np.float32)
+    measures = np.concatenate(list(known.values()), axis=1)
+    slopes_kwh = circumstances.own_slopes_kwh(measures, doubt_days, like)
+    today, lately = measures[:, :, -1], average(like.fast, measures[:, :, :-1].mT)
+    shifts = []
+    for driver in known:
+        effect_kwh, recent_kwh = (average(values * (drivers == driver), slopes_kwh) for values in (today, lately))
+        shifts += [
+            Shift(driver, effect_kwh, OWN_EFFECT_PRIOR),
+            Shift(driver, overall(effect_kwh)),
+            Shift(driver, recent_kwh),
+        ]
+    return shifts
 
 
-def control_shift(controls: HourlyLoad, layout: Layout) -> Floats:
-    """Per hour, how far the control meters' total lies from its like-day average, as a share of it."""
-    references = controls.references(layout)
-    spans = controls.spans(controls.kwh, layout)[:, :, layout.hours]
-    counted = controls.usable[:, controls.today :].all(axis=1) & references.any(axis=1)
-    usual = average(decaying(references, USUAL_DECAY), spans[:, :-1])[counted]
-    shift = over((spans[counted, -1] - usual).sum(axis=0), np.abs(usual).sum(axis=0))
-    return (shift + shift.mean()) / 2
+def _similar_days(like: LikeDays, known: dict[Driver, Floats], weather: Floats) -> list[Shift]:
+    """The departures on the reference days that began most like this one."""
+    capped_kwh, shifts = like.capped_kwh(2), []
+    for driver, measures in {Driver.WEATHER: weather, **known}.items():
+        similar_kwh = average(circumstances.similarity(measures, like) - like.slow, capped_kwh)
+        shifts += [Shift(driver, similar_kwh), Shift(driver, overall(similar_kwh))]
+    return shifts
+
+
+def _carry_over(driver: Driver, unusual_kwh: Floats, like: LikeDays, traits: dict[str, Floats]) -> list[Shift]:
+    """Unusual load tends to last, most of all into the first hours and for meters whose days follow each other."""
+    today_kwh = unusual_kwh[:, :, -1] - average(like.usual, unusual_kwh[:, :, :-1].mT)
+    first_kwh, lately_kwh = today_kwh[:, :1], average(like.fast - like.usual, unusual_kwh[:, :, :-1].mT)
+    fading = (0.6 ** np.arange(like.usual_kwh.shape[1])).astype(np.float32)
+    gated = [first_kwh * gate for gate in (fading, traits["together"], traits["persistence"], traits["noise"])]
+    return [Shift(driver, values_kwh) for values_kwh in (*today_kwh.T[:, :, None], overall(lately_kwh), *gated)]
+
+
+def _shared_shifts(like: LikeDays, weather: Floats, control_shift: Floats) -> list[Shift]:
+    today = weather[:, :, -1]
+    steps = np.concatenate([today, today - average(like.fast, weather[:, :, :-1].mT)], axis=1)
+    return [
+        *(Shift(Driver.WEATHER, step * like.scale_kwh, shared=True) for step in steps.T[:, :, None]),
+        Shift(Driver.CONTROLS, control_shift * np.abs(like.usual_kwh), shared=True),
+    ]

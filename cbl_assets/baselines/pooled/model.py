@@ -1,86 +1,99 @@
-"""Learning from earlier days how load departs from the like-day average."""
+"""A robust ridge regression, boosted trees on what it leaves, and a constant that restores the mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cbl_assets.baselines.history import History
-from cbl_assets.baselines.pooled.features import LOOKBACK_DAYS, Inputs, control_shift, inputs_for, over
-from cbl_assets.baselines.pooled.hourly import HourlyLoad, Layout
-from cbl_assets.core.arrays import Floats
+from cbl_assets.baselines.pooled.examples import Examples
+from cbl_assets.core.arrays import Bools, Floats
 
-TRAINING_DAYS = 56
-TRAINING_ROWS = 50_000
+# Errors beyond these many scales count in proportion, not squared (Huber's loss): most days are not spikes.
+LINEAR_HUBER, TREE_HUBER = 0.6, 0.9
+REWEIGHTINGS = 3
+PRIOR_EXAMPLES = 300  # the number of examples that weigh as much as the prior
+DAILY_DECAY = 0.98
+MAX_DEPARTURE = 30  # in scales: one meter's freak day must not move everyone's baseline
+MIN_TREE_EXAMPLES = 3000
+SIZE_POWER = 0.5
+BOOSTING = {
+    "max_iter": 40,
+    "learning_rate": 0.15,
+    "max_leaf_nodes": 16,
+    "min_samples_leaf": 100,
+    "max_bins": 31,
+    "max_features": 0.3,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    slopes: Floats | None
+    """Predicts the departure from the usual load, in units of the meter's scale."""
+
+    slopes: Floats
+    shared: Bools  # the shifts that are kept from the trees
+    examples: int
     trees: Any = None
-    shared: int = 0
-    offset: float = 0
+    constant: float = 0
 
-    def departure_kwh(self, inputs: Inputs) -> Floats:
-        if self.slopes is None:
-            return np.zeros_like(inputs.usual_kwh)
-        table = inputs.table()
-        scaled = sum(slope * row for slope, row in zip(self.slopes, table, strict=False)) + self.offset
+    def linear(self, table: Floats) -> Floats:
+        # Summed row by row, since the rounding of a matrix product depends on a meter's place in it.
+        total = np.zeros(table.shape[1], np.float32)
+        for slope, row in zip(self.slopes, table, strict=False):
+            total += slope * row
+        return total
+
+    def for_trees(self, table: Floats) -> Floats:
+        own = np.delete(table, np.flatnonzero(self.shared), axis=0)
+        return np.vstack([own, replace(self, slopes=self.slopes[~self.shared]).linear(own)]).T
+
+    def departure(self, table: Floats) -> Floats:
+        total = self.linear(table).astype(np.float64) + self.constant
         if self.trees is not None and table.size:
-            scaled = scaled + self.trees.predict(table[self.shared :].T)
-        return scaled.reshape(inputs.usual_kwh.shape) * inputs.scale_kwh
+            with threadpool_limits(1, user_api="openmp"):
+                total += self.trees.predict(self.for_trees(table))
+        return total
 
 
-def train(sample: History, layout: Layout) -> Model:
+def learn(examples: Examples) -> Model:
+    """On one thread: faster for so small a fit when cores are busy, and the same on every machine's thread count."""
+    recency = DAILY_DECAY**examples.age_days
+    importance = recency * examples.scale_kwh**SIZE_POWER
+    with threadpool_limits(1):
+        model = Model(_slopes(examples, importance), examples.shared, len(recency))
+    if model.examples >= MIN_TREE_EXAMPLES:
+        model = replace(model, trees=_trees(examples, model))
+    return replace(model, constant=_constant(examples, model, recency)) if model.examples else model
+
+
+def _slopes(examples: Examples, importance: Floats) -> Floats:
+    shifts = examples.table[: len(examples.priors)].astype(np.float64)
+    left = np.clip(examples.departure, -MAX_DEPARTURE, MAX_DEPARTURE) - examples.priors @ shifts
+    change = np.zeros(len(shifts))
+    for _ in range(REWEIGHTINGS if len(left) else 0):
+        weights = importance / np.maximum(np.abs(left - change @ shifts) / LINEAR_HUBER, 1)
+        roots = np.sqrt(weights / weights.mean())
+        weighted = shifts * roots
+        change = np.linalg.solve(
+            weighted @ weighted.T + PRIOR_EXAMPLES * np.eye(len(shifts)), weighted @ (left * roots)
+        )
+    return np.asarray(examples.priors + change, np.float32)
+
+
+def _trees(examples: Examples, model: Model) -> Any:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
-    load, controls = (
-        HourlyLoad.of(panel, sample.today, LOOKBACK_DAYS + TRAINING_DAYS) for panel in (sample.panel, sample.controls)
-    )
-    references = load.references(layout)
-    eligible = references & (references.cumsum(axis=1) > 3)
-    eligible[:, :LOOKBACK_DAYS] = False
-    rng = np.random.default_rng(0)
-    share = TRAINING_ROWS / max(eligible.sum() * (layout.end_hour - layout.first_hour), 1)
-    eligible &= rng.random(eligible.shape) < share
-    tables, targets, scales = [], [], []
-    for day in np.flatnonzero(eligible.any(axis=0)):
-        then = load.cut(np.flatnonzero(eligible[:, day]), day, LOOKBACK_DAYS)
-        seen = None
-        if layout.seen_until_hour is not None:
-            seen_day = max(then.today + (layout.seen_until_hour - 1) // 24, 0)
-            seen = np.where(then.usable[:, seen_day, None], then.kwh[:, seen_day], np.nan)
-        inputs = inputs_for(then, layout, seen, control_shift(controls.cut(slice(None), day, LOOKBACK_DAYS), layout))
-        tables.append(inputs.table())
-        actual = then.spans(then.kwh, layout)[:, -1, layout.hours]
-        targets.append(over(actual - inputs.usual_kwh, inputs.scale_kwh).ravel())
-        scales.append(inputs.scale_kwh.ravel())
-    if not tables:
-        return Model(None)
-    table, target, scale = np.concatenate(tables, axis=1), np.concatenate(targets), np.concatenate(scales)
-    target = np.clip(target, -30, 30)
-    shared, linear = len(inputs.shared), len(inputs.shared) + len(inputs.shifts)
-    design = table[:linear].T.astype(float)
-    size = over(scale, scale.mean(keepdims=True))
-    weights = size
-    with threadpool_limits(1):
-        for _ in range(4):
-            weighted = design.T * weights
-            slopes = np.linalg.solve(weighted @ design + 100 * np.eye(linear), weighted @ target)
-            left = target - design @ slopes
-            weights = size / np.maximum(np.abs(left) / 1.5, 1)
-        trees = None
-        if len(target) > 2000:
-            trees = HistGradientBoostingRegressor(
-                max_iter=40,
-                learning_rate=0.12,
-                max_depth=5,
-                max_leaf_nodes=16,
-                min_samples_leaf=100,
-                max_bins=63,
-                early_stopping=False,
-                random_state=0,
-            ).fit(table[shared:].T, np.clip(left, -1.5, 1.5))
-            left = left - trees.predict(table[shared:].T)
-    return Model(slopes, trees, shared, float(size @ left / (len(left) + 100)))
+    left = np.clip(examples.departure - model.linear(examples.table), -TREE_HUBER, TREE_HUBER)
+    trees = HistGradientBoostingRegressor(**BOOSTING, early_stopping=False, random_state=0)
+    with threadpool_limits(1, user_api="openmp"):
+        return trees.fit(model.for_trees(examples.table), left)
+
+
+def _constant(examples: Examples, model: Model, recency: Floats) -> float:
+    """Robust losses aim below the mean of skewed load, which would underpay everyone. This makes the kWh add up."""
+    limit = MAX_DEPARTURE * np.maximum(examples.scale_kwh.mean() / examples.scale_kwh, 1)
+    weights = recency * examples.scale_kwh
+    metered = np.average(np.clip(examples.departure, -limit, limit), weights=weights)
+    predicted = np.average(model.departure(examples.table), weights=weights)
+    return float(metered * model.examples / (model.examples + PRIOR_EXAMPLES) - predicted)
