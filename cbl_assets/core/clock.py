@@ -47,6 +47,9 @@ class Clock:
     def day_of(self, instant: int) -> date:
         return self.local(instant).date()
 
+    def today(self) -> date:
+        return datetime.now(ZoneInfo(self.timezone)).date()
+
     def day_start(self, day: date) -> int:
         return int(datetime.combine(day, time(), ZoneInfo(self.timezone)).timestamp())
 

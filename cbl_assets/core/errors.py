@@ -1,5 +1,6 @@
 """Errors meant for users: each message names the cause and the remedy."""
 
+import errno
 from pathlib import Path
 
 
@@ -29,3 +30,19 @@ class FeedError(CblError):
         if self.line is not None:
             place.append(f"line {self.line}")
         return f"{', '.join(place)}: {self.cause}" if place else self.cause
+
+
+def describe(error: BaseException) -> str:
+    """Any error as a sentence or two."""
+    if isinstance(error, CblError):
+        return str(error)
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or any(
+        words in str(error) for words in ("No space left", "disk is full", "File too large")
+    ):
+        return "The disk is full. Free some space and run again."
+    if isinstance(error, OSError):
+        return f"{error.filename or 'A file'} cannot be used: {error.strerror or error}."
+    if isinstance(error, MemoryError) or "Out of Memory" in str(error):
+        return "Memory ran out. Set compute.memory_gb to what this machine can spare."
+    cause = str(error).partition("\n")[0]
+    return f"Unexpected {type(error).__name__}: {cause}. Set CBL_DEBUG=1 to see where."

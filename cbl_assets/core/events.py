@@ -63,6 +63,14 @@ class Window:
         slots, starts = zip(*(pair for pair in intervals if first_slot <= pair[0] < end_slot), strict=True)
         return cls(clock, day, slots, starts, notified)
 
+    @classmethod
+    def nominal(cls, clock: Clock, day: date, first_slot: int, end_slot: int, notified: int | None = None) -> "Window":
+        """Clock hours to be laid on other days with `on`. Unlike `between`, it ignores a clock change on `day`."""
+        slots = tuple(range(first_slot, end_slot))
+        return cls(
+            clock, day, slots, tuple(clock.day_start(day) + slot * clock.interval_seconds for slot in slots), notified
+        )
+
     def on(self, day: date) -> "Window":
         """The same hours, with the same notice, on another day."""
         return Window.between(self.clock, day, self.first_slot, self.end_slot, self.notified_slot)

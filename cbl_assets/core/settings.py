@@ -11,15 +11,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
 
+from cbl_assets.core.clock import Clock
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.core.frozen import Frozen, suggestion
+from cbl_assets.core.money import minor_digits
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Rule = Literal["standard", "threshold", "net", "verified"]
 Selector = Literal["auto", "trend_line", "weather", "monthly_peak"]
 
 
-def _expecting(choices: str) -> WrapValidator:
+def expecting(choices: str) -> WrapValidator:
     """One message for a setting that has several forms."""
 
     def validate(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -32,7 +34,7 @@ def _expecting(choices: str) -> WrapValidator:
 
 
 AutoOrFraction = Annotated[
-    Literal["auto"] | Annotated[float, Field(ge=0, lt=1)], _expecting('"auto" or a fraction from 0 to under 1')
+    Literal["auto"] | Annotated[float, Field(ge=0, lt=1)], expecting('"auto" or a fraction from 0 to under 1')
 ]
 
 
@@ -59,18 +61,9 @@ class ProgramSettings(Frozen):
         minor_digits(code.upper())
         return code.upper()
 
-
-def minor_digits(currency: str) -> int:
-    """Decimal places of a currency's smallest unit (ISO 4217)."""
-    import iso4217
-
-    try:
-        digits = iso4217.Currency(currency).exponent
-    except ValueError:
-        digits = None
-    if digits is None:
-        raise ValueError(f"{currency!r} is not an ISO 4217 currency code, such as USD or GBP")
-    return int(digits)
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.timezone, self.interval_minutes)
 
 
 class BaselineSettings(Frozen):
@@ -90,7 +83,7 @@ class SettlementSettings(Frozen):
     rule: Rule = "standard"
     threshold_rate: AutoOrFraction = "auto"
     period: Annotated[
-        Literal["month", "year"] | tuple[str, ...], _expecting('"month", "year" or a list of "FIRST/LAST" dates')
+        Literal["month", "year"] | tuple[str, ...], expecting('"month", "year" or a list of "FIRST/LAST" dates')
     ] = "year"
     confidence: float = Field(default=0.9, ge=0.5, lt=1)
     min_reduction_kwh: float = Field(default=0, ge=0)
@@ -133,10 +126,10 @@ def parse_window(text: str) -> tuple[int, int]:
 
 class StudySettings(Frozen):
     methods: Annotated[
-        Literal["default", "all"] | tuple[str, ...], _expecting('"default", "all" or a list of methods')
+        Literal["default", "all"] | tuple[str, ...], expecting('"default", "all" or a list of methods')
     ] = "default"
     proxy_days: Annotated[
-        Selector | tuple[date, ...], _expecting("auto, trend_line, weather, monthly_peak or a list of dates")
+        Selector | tuple[date, ...], expecting("auto, trend_line, weather, monthly_peak or a list of dates")
     ] = "auto"
     window: str | None = None
     load_impact: AutoOrFraction = "auto"
@@ -227,10 +220,6 @@ class Settings(Terms):
     alerts: AlertSettings = AlertSettings()
     compute: ComputeSettings = ComputeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
-
-    @property
-    def terms(self) -> Terms:
-        return Terms(**{name: getattr(self, name) for name in Terms.model_fields})
 
 
 def fingerprint(*values: Any) -> str:

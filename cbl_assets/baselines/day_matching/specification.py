@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from cbl_assets.core.frozen import Frozen
-from cbl_assets.core.settings import _expecting
+from cbl_assets.core.settings import expecting
 
 LONGEST_LOOKBACK_DAYS = 1100
 _USUAL_LOOKBACK_DAYS = 45
@@ -13,11 +13,11 @@ _SPARSE_LOOKBACK_DAYS = 120
 
 Days = Annotated[int, Field(ge=1, le=LONGEST_LOOKBACK_DAYS)]
 _DAYS = f"a whole number from 1 to {LONGEST_LOOKBACK_DAYS}"
-DaysOrAll = Annotated[Days | Literal["all"], _expecting(f'{_DAYS}, or "all"')]
-DaysOrAuto = Annotated[Days | Literal["auto"], _expecting(f'{_DAYS}, or "auto"')]
-Hours = Annotated[Annotated[float, Field(ge=0, le=24)] | Literal["auto"], _expecting('0 to 24 hours, or "auto"')]
-Floor = Annotated[Annotated[float, Field(ge=0, le=1)] | Literal["none"], _expecting('from 0 to 1, or "none"')]
-Ceiling = Annotated[Annotated[float, Field(ge=1)] | Literal["none"], _expecting('1 or more, or "none"')]
+DaysOrAll = Annotated[Days | Literal["all"], expecting(f'{_DAYS}, or "all"')]
+DaysOrAuto = Annotated[Days | Literal["auto"], expecting(f'{_DAYS}, or "auto"')]
+Hours = Annotated[Annotated[float, Field(ge=0, le=24)] | Literal["auto"], expecting('0 to 24 hours, or "auto"')]
+Floor = Annotated[Annotated[float, Field(ge=0, le=1)] | Literal["none"], expecting('from 0 to 1, or "none"')]
+Ceiling = Annotated[Annotated[float, Field(ge=1)] | Literal["none"], expecting('1 or more, or "none"')]
 
 
 class DayRule(Frozen):

@@ -1,0 +1,3 @@
+from cbl_assets.cli.main import main
+
+main()

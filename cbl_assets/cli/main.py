@@ -1,0 +1,65 @@
+"""The `cbl` command. Commands import what they need when they run, so that quick ones start quickly."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from cbl_assets.cli import books, demo, looking, operating, serve, setup, sql
+from cbl_assets.cli.output import plain
+from cbl_assets.core.errors import CblError, describe
+
+app = typer.Typer(
+    name="cbl",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    demo.demo,
+    setup.init,
+    operating.run,
+    serve.serve,
+    operating.status,
+    sql.sql,
+    looking.inspect,
+    looking.methods,
+    looking.explain,
+    books.export,
+    books.close,
+    operating.release,
+    operating.alerts,
+    books.backup,
+    books.restore,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cbl {version('cbl-assets')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Demand-response baselines and settlement. A programme is a folder; start with `cbl demo`."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="cbl")
+    except Exception as error:
+        if os.environ.get("CBL_DEBUG"):
+            raise
+        print(f"cbl: {plain(describe(error))}", file=sys.stderr)
+        sys.exit(error.exit_status if isinstance(error, CblError) else 1)

@@ -1,0 +1,155 @@
+"""cbl run, status, release and alerts"""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cbl_assets.cli.arguments import HERE, Directory, folder_and, parse_day
+from cbl_assets.cli.output import progress, say
+from cbl_assets.core.errors import CblError, UsageError
+from cbl_assets.core.folder import Folder
+from cbl_assets.core.words import counted
+
+if TYPE_CHECKING:
+    from cbl_assets.core.programme import Programme
+    from cbl_assets.pipeline.state import State
+
+_RECENT_ALERTS = 20
+
+
+def checked_programme(directory: Path) -> "Programme":
+    from cbl_assets.core.programme import Programme
+    from cbl_assets.pipeline.terms import check_settings
+
+    programme = Programme.at(directory)
+    check_settings(programme)
+    return programme
+
+
+def bring_up_to_date(
+    programme: "Programme", *, study: bool = False, restate: date | None = None
+) -> tuple["State", list[str] | None]:
+    """The state afterwards, and the alerts raised; None for those if there was nothing to do."""
+    from cbl_assets.pipeline.changes import refuse_unsafe_changes, take_in_settings
+    from cbl_assets.pipeline.planner import steps
+    from cbl_assets.pipeline.state import read_state
+    from cbl_assets.warehouse.database import open_warehouse
+
+    with progress(), open_warehouse(programme.folder) as warehouse:
+        refuse_unsafe_changes(programme, warehouse, restate)
+        if restate:
+            take_in_settings(programme, warehouse, restate)
+        if not warehouse.recall("running") and next(steps(programme, warehouse, study=study), None) is None:
+            return read_state(programme, warehouse), None
+        from cbl_assets.defs.catch_up import catch_up
+        from cbl_assets.defs.instance import open_instance
+
+        known = warehouse.value("select count(*) from alerts")
+        with open_instance(programme.folder) as instance:
+            catch_up(programme, warehouse, instance, study=study)
+        # The state itself shows these three.
+        told = "code not in ('file_rejected', 'day_blocked', 'feed_overdue')"
+        raised = warehouse.column(f"select message from alerts where alert_id > {known} and {told} order by alert_id")
+        return read_state(programme, warehouse), raised
+
+
+def run(
+    directory: Directory = HERE,
+    study: Annotated[bool, typer.Option("--study", help="Run the study now, due or not.")] = False,
+    restate: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Apply today's settings to events from this date.")
+    ] = None,
+) -> None:
+    """Load what is new, settle what it touches, and publish.
+
+    Exits with 1 while a file is rejected or a day is blocked; all the rest is still processed.
+    """
+    from cbl_assets.cli.summary import print_state
+
+    programme = checked_programme(directory)
+    if study and not programme.settings.study.methods:
+        raise UsageError("--study has nothing to do while study.methods is empty.")
+    state, raised = bring_up_to_date(
+        programme, study=study, restate=parse_day(restate) if restate is not None else None
+    )
+    print_state(programme, state)
+    for message in raised or []:
+        say(message, "Alert     ")
+    say(
+        "Nothing new."
+        if raised is None
+        else f"Published {programme.folder.published}: report.html, marts.duckdb, parquet/"
+    )
+    raise typer.Exit(int(state.needs_attention))
+
+
+def status(directory: Directory = HERE) -> None:
+    """Show the programme's state at a glance."""
+    from cbl_assets.cli.summary import print_state
+    from cbl_assets.pipeline.planner import steps
+    from cbl_assets.pipeline.state import read_state
+    from cbl_assets.warehouse.database import WarehouseBusyError, open_warehouse
+
+    programme = checked_programme(directory)
+    if not programme.folder.database.exists():
+        say("Nothing has been loaded yet. Put files in feeds/ and run `cbl run`.")
+        return
+    try:
+        with open_warehouse(programme.folder, read_only=True, wait=False) as warehouse:
+            print_state(programme, read_state(programme, warehouse))
+            for cause in warehouse.column("select subject from alert_subjects where code = 'run_failed'"):
+                say(cause, "Failed    ")
+            step = next(steps(programme, warehouse), None)
+    except WarehouseBusyError:
+        say("A run is in progress. The marts of the last one can be queried meanwhile: `cbl sql`.")
+        return
+    say(f"There is work for `cbl run`, starting with: {step.stage}." if step else "Up to date.")
+
+
+def release(
+    words: Annotated[list[str], typer.Argument(metavar="[DIR] DAY", help="A day, or FIRST/LAST.")],
+    why: Annotated[str, typer.Option(metavar="TEXT", help="The reason, which is recorded.")],
+    meter: Annotated[str | None, typer.Option(metavar="M", help="Accept this meter's flagged day instead.")] = None,
+) -> None:
+    """Accept a blocked day, or a meter's flagged day, as it is."""
+    from cbl_assets.pipeline.decisions import release_days, release_meter
+    from cbl_assets.warehouse.database import open_warehouse, require_warehouse
+
+    directory, span = folder_and("DAY", words)
+    first, _, last = span.partition("/")
+    folder, days = Folder.existing(directory), (parse_day(first), parse_day(last or first))
+    require_warehouse(folder)
+    with progress(), open_warehouse(folder) as warehouse:
+        released = release_days(warehouse, *days, why) if meter is None else release_meter(warehouse, meter, *days, why)
+    say(f"Released {counted(len(released), 'day')} from {released[0]}. The next `cbl run` settles what that frees.")
+
+
+def alerts(
+    directory: Directory = HERE,
+    test: Annotated[bool, typer.Option("--test", help="Send a test alert to every channel.")] = False,
+) -> None:
+    """List the latest alerts, or send a test."""
+    from cbl_assets.core.programme import Programme
+    from cbl_assets.quality.delivery import channels, send_unstored
+    from cbl_assets.warehouse.database import open_warehouse
+
+    programme = Programme.at(directory)
+    if test:
+        if not channels(programme):
+            raise UsageError("alerts.urls is empty in cbl.toml, so there is nowhere to send a test.")
+        with progress():
+            if not send_unstored(programme, "info", "test", "This is a test. Alerts from cbl reach this channel."):
+                raise CblError("The test did not reach every channel.")
+        say(f"Sent a test to {counted(len(channels(programme)), 'channel')}.")
+        return
+    with progress(), open_warehouse(programme.folder, read_only=True) as warehouse:
+        rows = warehouse.rows(
+            f"select epoch(raised_at), severity, code, delivered_at is null, message from alerts order by alert_id desc limit {_RECENT_ALERTS}"
+        )
+    for raised_at, severity, code, undelivered, message in reversed(rows):
+        say(f"{programme.clock.local(raised_at):%Y-%m-%d %H:%M} {severity} {code}{' (not delivered)' * undelivered}")
+        say(message, "    ")
+    if not rows:
+        say("No alerts.")

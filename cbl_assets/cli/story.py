@@ -1,0 +1,73 @@
+"""One payment, as text."""
+
+from cbl_assets.cli.output import print_table, say
+from cbl_assets.core.money import format_money
+from cbl_assets.report.story import Story
+
+
+def print_story(story: Story) -> None:
+    say(
+        f"Meter {story.meter_id}, event {story.event_id}: {story.starts_at:%a %Y-%m-%d %H:%M} to {story.ends_at:%a %H:%M %Z}"
+    )
+    outcome = story.reason if story.amount is None else format_money(story.amount, story.currency)
+    say(f"{story.status.capitalize()}: {outcome}")
+    for note in story.notes:
+        say(note)
+    _print_baseline(story)
+    _heading("Baseline and load, kWh")
+    rows = [(f"{one.start:%a %H:%M %Z}", one.baseline_kwh, one.actual_kwh) for one in story.intervals if one.in_event]
+    rows.append(("total", story.baseline_kwh, story.actual_kwh))
+    print_table(("interval", "baseline", "load", "reduction"), (_with_reduction(*row) for row in rows), "  ")
+    if story.arithmetic:
+        _heading(f"Payment: the {story.rule} rule")
+        for step in story.arithmetic:
+            say(step, "  ")
+    _print_ledger(story)
+
+
+def _heading(text: str) -> None:
+    say()
+    say(text)
+
+
+def _kwh(value: float | None) -> str | None:
+    return None if value is None else f"{value:.4f}"
+
+
+def _with_reduction(label: str, baseline_kwh: float | None, actual_kwh: float | None) -> tuple[str | None, ...]:
+    reduction_kwh = None if baseline_kwh is None or actual_kwh is None else baseline_kwh - actual_kwh
+    return label, _kwh(baseline_kwh), _kwh(actual_kwh), _kwh(reduction_kwh)
+
+
+def _print_baseline(story: Story) -> None:
+    _heading(f"Baseline: {story.method} ({story.method_source})")
+    for step in story.baseline.steps:
+        say(step, "  ")
+    if story.baseline.days:
+        say()
+        days = (
+            (f"{day.day:%a %Y-%m-%d}", _kwh(day.window_kwh), "used" if day.used else "skipped", day.why)
+            for day in story.baseline.days
+        )
+        print_table(("day", "kWh in those hours", "", "why"), days, "  ")
+    if story.baseline.drivers:
+        say()
+        print_table(("driver", "kWh"), ((name, f"{kwh:+.4f}") for name, kwh in story.baseline.drivers), "  ")
+
+
+def _print_ledger(story: Story) -> None:
+    _heading("Ledger")
+    if not story.entries:
+        say("Nothing is booked.", "  ")
+        return
+    rows = (
+        (
+            entry.entry_id,
+            f"{entry.recorded_at:%Y-%m-%d %H:%M}",
+            format_money(entry.amount, story.currency),
+            entry.reason,
+            entry.batch or "not yet",
+        )
+        for entry in story.entries
+    )
+    print_table(("entry", "recorded", "amount", "reason", "billed in batch"), rows, "  ")

@@ -1,0 +1,64 @@
+"""A programme's state in a few lines."""
+
+from cbl_assets.cli.output import say
+from cbl_assets.core.money import format_money
+from cbl_assets.core.programme import Programme
+from cbl_assets.core.words import counted
+from cbl_assets.pipeline.state import State
+
+_MOST_LISTED = 20
+
+
+def print_state(programme: Programme, state: State) -> None:
+    currency = programme.settings.program.currency
+    _line("Readings", _readings(programme, state))
+    waiting = f", {state.waiting_events:,} waiting for readings" if state.waiting_events else ""
+    closed = f", closed through {state.closed_through}" if state.closed_through else ""
+    _line(
+        "Events",
+        f"{state.events:,} measured{waiting}{closed}" if state.events or waiting else "none in feeds/events.csv",
+    )
+    if state.payments:
+        parts = (
+            f"{count:,} {status}" + ("" if status == "held" else f" ({format_money(amount, currency)})")
+            for status, (count, amount) in sorted(state.payments.items(), reverse=True)
+        )
+        _line("Payments", ", ".join(parts))
+    if state.unbilled[0]:
+        _line("Unbilled", f"{counted(state.unbilled[0], 'ledger entry')} ({format_money(state.unbilled[1], currency)})")
+    if state.study:
+        _line("Study", f"as of {state.study[0]}. {state.study[1] or ''}")
+    _print_problems(state)
+
+
+def _line(label: str, text: str) -> None:
+    say(text, f"{label:<10}")
+
+
+def _readings(programme: Programme, state: State) -> str:
+    if state.span is None:
+        return "none yet: put files in feeds/meter/"
+    roles = ", ".join(f"{count:,} {role}" for role, count in state.meters.items())
+    text = f"{state.span[0]} to {state.span[1]}, {counted(sum(state.meters.values()), 'meter')} ({roles})"
+    if state.finished != state.span[1]:
+        text += f"; {state.span[1]} is pending, as the feed has not finished it"
+    age = (programme.clock.today() - (state.finished or state.span[1])).days
+    return text + (f"; {age:,} days old" if age > programme.settings.quality.max_age_days else "")
+
+
+def _print_problems(state: State) -> None:
+    for label, problems in (("Rejected", state.rejected), ("Blocked", [f"{day}: {why}" for day, why in state.blocked])):
+        for problem in problems[:_MOST_LISTED]:
+            _line(label, problem)
+        if len(problems) > _MOST_LISTED:
+            _line(label, f"and {len(problems) - _MOST_LISTED:,} more: see the marts feed_files and data_quality")
+    if state.blocked:
+        _line("", "A blocked day settles nothing. Correct its readings, or accept them: `cbl release DAY --why TEXT`.")
+    if state.undelivered:
+        _line("Alerts", f"{state.undelivered:,} not delivered yet; every run tries again")
+    if state.other_terms:
+        _line(
+            "Settings",
+            f"cbl.toml has changed since {counted(len(state.other_terms), 'event')} settled; those are left as they are. "
+            f"`cbl run --restate {state.other_terms[0][1]}` applies today's settings to them.",
+        )

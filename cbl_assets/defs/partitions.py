@@ -1,0 +1,58 @@
+"""Partitions: by day, by event day and by month. Dagster cannot wait for the lock, so the span is kept in a file."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+
+import dagster as dg
+
+from cbl_assets.core.atomic import replacing
+from cbl_assets.core.clock import DAY
+from cbl_assets.core.programme import Programme
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import data_span
+
+EVENT_DAYS = "event_day"
+# Data older than this is an archive, whose partitions end with it instead of running on, empty, to today.
+_LIVE_DAYS = 60
+
+
+@dataclass(frozen=True)
+class Partitions:
+    daily: dg.DailyPartitionsDefinition
+    event_days: dg.DynamicPartitionsDefinition
+    monthly: dg.MonthlyPartitionsDefinition
+
+    @classmethod
+    def of(cls, programme: Programme) -> "Partitions":
+        path, today = programme.folder.partition_span, programme.clock.today()
+        first, last = json.loads(path.read_text()) if path.exists() else (today.isoformat(), None)
+        first_day, last_day = date.fromisoformat(first), date.fromisoformat(last) if last else None
+        ahead = max((last_day - today).days, 0) if last_day else 0
+        next_month = last_day and (last_day.replace(day=28) + 4 * DAY).replace(day=1)
+        # Keys are local dates. In UTC every midnight exists, and the offset makes up for zones ahead of it.
+        return cls(
+            dg.DailyPartitionsDefinition(
+                start_date=first, end_date=last_day and str(last_day + DAY), end_offset=ahead + 2
+            ),
+            dg.DynamicPartitionsDefinition(name=EVENT_DAYS),
+            dg.MonthlyPartitionsDefinition(
+                start_date=str(first_day.replace(day=1)),
+                end_date=next_month and str(next_month),
+                end_offset=ahead // 28 + 2,
+            ),
+        )
+
+
+def update_partitions(programme: Programme, warehouse: Warehouse, instance: dg.DagsterInstance) -> None:
+    """Make the partitions cover the warehouse's days and events."""
+    span, today = data_span(warehouse), programme.clock.today()
+    if span:
+        live = 0 <= (today - span[1]).days <= _LIVE_DAYS
+        content = json.dumps([str(span[0]), None if live else str(span[1])])
+        path = programme.folder.partition_span
+        if not path.exists() or path.read_text() != content:
+            with replacing(path) as draft:
+                draft.write_text(content)
+    days = warehouse.column("select day from unmeasured_events union select day from event_runs order by day")
+    instance.add_dynamic_partitions(EVENT_DAYS, [str(day) for day in days])

@@ -1,0 +1,103 @@
+"""An operator's decisions: releasing what the checks held, and closing the books."""
+
+import getpass
+from datetime import date
+
+from cbl_assets.core.errors import UsageError
+from cbl_assets.core.flags import DOUBTS, Flag
+from cbl_assets.pipeline.day_quality import update_verdicts
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import last_finished_day
+from cbl_assets.warehouse.meters import key_of
+from cbl_assets.warehouse.staleness import Reason, mark_events_reading
+
+
+def release_days(warehouse: Warehouse, first: date, last: date, why: str) -> list[date]:
+    """Accept the blocked days of a span as they are."""
+    blocked = warehouse.rows(
+        """select day, list(check_name order by check_name) from day_checks inner join days using (day)
+        where verdict = 'blocked' and outcome = 'failed' and severity = 'error' and day between $first and $last
+        group by day order by day""",
+        first=first,
+        last=last,
+    )
+    if not blocked:
+        verdict = warehouse.value("select verdict from days where day = $day", day=first) or "without readings"
+        raise UsageError(f"No day there is blocked ({first} is {verdict}). `cbl status` lists the blocked days.")
+    with warehouse.transaction():
+        for day, checks in blocked:
+            _record(warehouse, day, None, checks, why)
+        update_verdicts(warehouse, first, last, Reason.RELEASED)
+    return [day for day, _ in blocked]
+
+
+def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, why: str) -> list[date]:
+    """Accept as real the days of a span on which a meter was flagged as dead, stuck or off scale."""
+    key = key_of(warehouse, meter_id)
+    flagged = warehouse.rows(
+        "select day, flags from meter_days where meter_key = $key and day between $first and $last and flags & $doubts > 0 order by day",
+        key=key,
+        first=first,
+        last=last,
+        doubts=sum(DOUBTS),
+    )
+    if not flagged:
+        raise UsageError(f"Meter {meter_id} is not flagged as dead, stuck or off scale there.")
+    with warehouse.transaction():
+        for day, flags in flagged:
+            _record(warehouse, day, key, [str(flag.name).lower() for flag in DOUBTS if flag in Flag(flags)], why)
+        mark_events_reading(warehouse, Reason.RELEASED, first, last)
+        warehouse.mark_changed("day_quality")
+    return [day for day, _ in flagged]
+
+
+def _record(warehouse: Warehouse, day: date, meter_key: int | None, checks: list[str], why: str) -> None:
+    if not why.strip():
+        raise UsageError("--why needs a reason, which is kept with the release.")
+    warehouse.execute(
+        "insert into releases values ($day, $key, $checks, $why, $user, now())",
+        day=day,
+        key=meter_key,
+        checks=checks,
+        why=why,
+        user=_user(),
+    )
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def close_events(warehouse: Warehouse, through: date) -> tuple[int, int]:
+    """Freeze the events that start on or before a day. Returns their number, and that of the payments left held."""
+    finished = last_finished_day(warehouse)
+    if finished is None or through > finished:
+        raise UsageError(f"The readings are finished only up to {finished or 'no day'}, so {through} cannot be closed.")
+    stale = warehouse.value(
+        """select exists (from unmeasured_events where day <= $day) or exists (from stale_events where day <= $day)
+        or exists (from stale_days where day <= $day) or exists (from touched_meters)""",
+        day=through,
+    )
+    if stale:
+        raise UsageError("Some of those events are not up to date. Run `cbl run` first.")
+    unfinished = warehouse.rows(
+        """select event_id, greatest(last_day, period_last) from event_runs
+        where day <= $day and not closed and (provisional or last_day > $finished) order by day""",
+        day=through,
+        finished=finished,
+    )
+    if unfinished:
+        raise UsageError(
+            f"Event {unfinished[0][0]} is not final until the readings reach {unfinished[0][1]}. Close an earlier date."
+        )
+    with warehouse.transaction():
+        closed = warehouse.column(
+            "update event_runs set closed = true where day <= $day and not closed returning event_id", day=through
+        )
+        warehouse.remember("closed_through", max(str(through), warehouse.recall("closed_through") or ""))
+        warehouse.mark_changed("settlements")
+    held = "select count(*) from settlements where status = 'held' and list_contains($ids::varchar[], event_id)"
+    return len(closed), warehouse.value(held, ids=closed)

@@ -1,0 +1,1 @@
+"""From an event to its baselines, amounts and ledger entries."""

@@ -1,0 +1,217 @@
+"""The `baselines` asset: every participant's baseline and load in the events of some days."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from typing import Any
+
+from cbl_assets.baselines.estimate import history_for
+from cbl_assets.baselines.method import Method
+from cbl_assets.core.clock import DAY, utc
+from cbl_assets.core.errors import CblError
+from cbl_assets.core.events import Event, Window
+from cbl_assets.core.programme import Programme
+from cbl_assets.core.settings import Terms, fingerprint
+from cbl_assets.pipeline.events.measure import Measure
+from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
+from cbl_assets.pipeline.events.units import participants
+from cbl_assets.pipeline.models import drop_unused_models, fit_and_store, fit_once
+from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
+from cbl_assets.pipeline.terms import methods_named, payment_terms, store_terms, stored_terms
+from cbl_assets.pipeline.workshop import Job, Workshop, open_workshop
+from cbl_assets.settlement.evidence import EVIDENCE_DAYS
+from cbl_assets.settlement.gaming import GAMING_DAYS, peer_rise
+from cbl_assets.settlement.periods import period_of
+from cbl_assets.settlement.rules import PERIOD_RULES
+from cbl_assets.study.auto import Choice
+from cbl_assets.study.error_band import BAND_DAYS, error_band
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import data_span, read_calendar, read_events, verdicts
+from cbl_assets.warehouse.marts import WRITTEN_BY
+from cbl_assets.warehouse.staleness import Reason, mark_events
+
+log = logging.getLogger(__name__)
+
+# What a closed event keeps as it was. Its measurements are renewed, to see whether an amount would differ.
+_FROZEN_TABLES = WRITTEN_BY["baselines"]
+_DAY_HOLDS = {
+    "blocked": "day_blocked: {day} failed its quality checks; correct it, or see `cbl release`",
+    "crashed": "day_unchecked: the quality checks of {day} crashed",
+    "pending": "day_pending: the feed has not finished {day}",
+}
+
+
+def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[date], *, force: bool = False) -> int:
+    """Measure the stale events of those days, or with `force` all of them. Returns the number of events."""
+    unchecked = warehouse.value("select min(day) from stale_days")
+    if unchecked or warehouse.value("select count(*) from touched_meters"):
+        raise CblError("Some days are not validated and checked yet. Materialise them first, or run `cbl run`.")
+    due = "select event_id, day from unmeasured_events"
+    if force:
+        due += " union select event_id, day from event_runs"
+    ids = warehouse.column(
+        f"select event_id from ({due}) where list_contains($days::date[], day) order by day, event_id", days=list(days)
+    )
+    events = {event.event_id: event for event in read_events(warehouse) if event.kind == "reduce"}
+    _, last_day = data_span(warehouse) or (date.min, date.min)
+    with open_workshop(programme, warehouse) as workshop:
+        measurer = _Measurer(programme, warehouse, workshop)
+        for event_id in dict.fromkeys(ids):
+            event = events.get(event_id)
+            if event and Window.of(event, programme.clock).day <= last_day:
+                log.info("Measuring event %s", event_id)
+                measurer.measure(event)
+            else:
+                with warehouse.transaction():
+                    _clear(warehouse, event_id, _is_closed(warehouse, event_id, date.max))
+    drop_unused_models(warehouse)
+    return len(set(ids))
+
+
+def _is_closed(warehouse: Warehouse, event_id: str, day: date) -> bool:
+    closed = warehouse.value("select closed from event_runs where event_id = $id", id=event_id)
+    return bool(closed) or day.isoformat() <= (warehouse.recall("closed_through") or "")
+
+
+def _clear(warehouse: Warehouse, event_id: str, closed: bool) -> None:
+    """Remove an event's old results, and leave it and the events paid with it marked for settlement."""
+    for table in ("measurements", *(() if closed else _FROZEN_TABLES)):
+        warehouse.execute(f"delete from {table} where event_id = $id", id=event_id)
+    mark_events(
+        warehouse,
+        Reason.SETTLED,
+        "pool in (select pool from event_runs where event_id = $id)",
+        measured=True,
+        id=event_id,
+    )
+    warehouse.execute("update stale_events set measured = true where event_id = $id", id=event_id)
+    warehouse.mark_changed("baselines")
+
+
+@dataclass
+class _Measurer:
+    programme: Programme
+    warehouse: Warehouse
+    workshop: Workshop
+    choices: dict[tuple[str, date], Choice] = field(default_factory=dict)
+
+    def measure(self, event: Event) -> None:
+        warehouse, settings = self.warehouse, self.programme.settings
+        terms = stored_terms(warehouse, event.event_id) or payment_terms(settings)
+        window = Window.of(event, self.programme.clock)
+        closed, start = _is_closed(warehouse, event.event_id, window.day), period_start(warehouse, terms, window.day)
+        choice = self._choice(terms, start)
+        paying = methods_named(terms, choice.names)
+        compared = () if closed else settings.baseline.compare
+        methods = methods_named(settings, compared) | paying
+        rates, rate_note = threshold_rates(warehouse, terms, window, paying)
+
+        days_back = self._days_back(terms, window, methods, choice)
+        wide = frame_of(warehouse, terms.program, window.day, days_back + BAND_DAYS, window.last_day)
+        samples = read_samples(warehouse, wide, window.day, methods.values())
+        fits = self._fit(methods, samples, window)
+        frame = frame_of(warehouse, terms.program, window.day, days_back, window.last_day)
+        task = Measure(
+            window=window,
+            settings=terms.settlement,
+            choice=choice,
+            methods=methods,
+            compared=frozenset(compared),
+            models={name: model for name, (_, model) in fits.items()},
+            controls=samples.controls.days(frame.calendar.first_day, window.last_day),
+            rates=rates,
+            peers=peer_rise(samples.participants, window),
+            day_hold=self._day_hold(window),
+            period_hold=_period_hold(terms, window.day),
+        )
+        meters = participants(warehouse, terms, window.day, start)
+        with warehouse.transaction():
+            _clear(warehouse, event.event_id, closed)
+            for tables in self.workshop.results(Job(frame, task), meters):
+                for name, rows in tables.items():
+                    if not (closed and name in _FROZEN_TABLES):
+                        warehouse.append(name, rows, event_id=event.event_id)
+            if not closed:
+                self._describe(event.event_id, task, samples, fits)
+            notes = " ".join(filter(None, (choice.note, rate_note))) or None
+            self._record(event, window, terms, _reads_from(terms, window.day, days_back, start), closed, notes)
+
+    def _choice(self, terms: Terms, start: date) -> Choice:
+        key = (fingerprint(terms), start)
+        if key not in self.choices:
+            self.choices[key] = choose_methods(self.warehouse, terms, start)
+        return self.choices[key]
+
+    def _days_back(self, terms: Terms, window: Window, methods: Mapping[str, Method], choice: Choice) -> int:
+        working = read_calendar(self.warehouse, terms.program, window.day, window.day).working.tolist()
+        return max(
+            look_back(methods.values(), working),
+            GAMING_DAYS,
+            EVIDENCE_DAYS if terms.settlement.rule == "verified" else 0,
+            (window.day - choice.clustering.first_day).days if choice.clustering else 0,
+        )
+
+    def _fit(self, methods: Mapping[str, Method], samples: Samples, window: Window) -> dict[str, tuple[str, Any]]:
+        return {
+            name: fit_and_store(
+                self.warehouse, name, method, history_for(method, samples.participants, window, samples.controls)
+            )
+            for name, method in methods.items()
+            if method.pooled
+        }
+
+    def _day_hold(self, window: Window) -> str | None:
+        days = verdicts(self.warehouse, window.day, window.last_day)
+        holds = (words.format(day=day) for kind, words in _DAY_HOLDS.items() for day in days if days[day] == kind)
+        return next(holds, None)
+
+    def _describe(self, event_id: str, task: Measure, samples: Samples, fits: Mapping[str, tuple[str, Any]]) -> None:
+        warehouse = self.warehouse
+        warehouse.insert("event_intervals", event_id=event_id, starts_at=[utc(start) for start in task.window.starts])
+        for name, (input_hash, _) in fits.items():
+            warehouse.insert("event_models", event_id=event_id, method=name, input_hash=input_hash)
+        for name, method in task.methods.items():
+            band = error_band(method, samples.participants, samples.controls, task.window, fit_once)
+            warehouse.insert("error_bands", event_id=event_id, method=name, **asdict(band))
+
+    def _record(
+        self, event: Event, window: Window, terms: Terms, reads_from: date, closed: bool, note: str | None
+    ) -> None:
+        warehouse, settlement = self.warehouse, terms.settlement
+        period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
+        shared_terms = settlement.model_dump(exclude={"price_per_kwh", "threshold_rate", "period", "allow_estimated"})
+        warehouse.execute("delete from event_runs where event_id = $id", id=event.event_id)
+        warehouse.insert(
+            "event_runs",
+            event_id=event.event_id,
+            terms_id=store_terms(warehouse, terms),
+            day=window.day,
+            last_day=window.last_day,
+            reads_from=reads_from,
+            pool=fingerprint(period, shared_terms) if period else fingerprint(event.event_id),
+            period_first=period and period[0],
+            period_last=period and period[1],
+            price_per_kwh=settlement.price_per_kwh if event.price_per_kwh is None else event.price_per_kwh,
+            provisional=False,
+            closed=closed,
+            note=note,
+        )
+        mark_events(warehouse, Reason.SETTLED, "event_id = $id", measured=True, id=event.event_id)
+        # An event that moved is settled on its new day.
+        warehouse.execute("update stale_events set day = $day where event_id = $id", day=window.day, id=event.event_id)
+
+
+def _period_hold(terms: Terms, day: date) -> str | None:
+    if terms.settlement.rule in PERIOD_RULES and period_of(day, terms.settlement.period) is None:
+        return f"no_period: settlement.period lists no period that holds {day}"
+    return None
+
+
+def _reads_from(terms: Terms, day: date, days_back: int, period_start: date) -> date:
+    """The first day on which a change can alter the event's results."""
+    settlement = terms.settlement
+    if terms.baseline.method == "auto" or (settlement.rule == "threshold" and settlement.threshold_rate == "auto"):
+        return date.min
+    first = day - (days_back + BAND_DAYS) * DAY
+    return min(first, period_start) if settlement.group_size > 1 else first

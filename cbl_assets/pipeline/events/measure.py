@@ -1,0 +1,189 @@
+"""One event on one shard: baselines, what is to be paid on, and why a meter is held."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from cbl_assets.baselines.estimate import Baseline, estimate
+from cbl_assets.baselines.method import Method
+from cbl_assets.core.arrays import Bools, Columns, Floats, Ints, Texts
+from cbl_assets.core.events import Window
+from cbl_assets.core.flags import DOUBTS
+from cbl_assets.core.panel import Panel
+from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.pipeline.workshop import Tables
+from cbl_assets.settlement.evidence import own_errors
+from cbl_assets.settlement.gaming import Peers, gaming_flags
+from cbl_assets.settlement.groups import summed
+from cbl_assets.study.auto import Choice
+from cbl_assets.warehouse.columns import ragged_lists, to_numpy, to_table
+from cbl_assets.warehouse.panels import Shard
+
+_NO_RATE = "no_threshold_rate: there is no earlier proxy day to calibrate on; set settlement.threshold_rate"
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """All that the shards of an event share."""
+
+    window: Window
+    settings: SettlementSettings
+    choice: Choice
+    methods: Mapping[str, Method]  # those that pay, and those to compare
+    compared: frozenset[str]
+    models: Mapping[str, Any]
+    controls: Panel
+    rates: Mapping[str, float]
+    peers: Peers
+    day_hold: str | None  # why the event's readings cannot be used yet
+    period_hold: str | None
+
+    def __call__(self, shard: Shard) -> Tables:
+        actual_kwh, reading_holds = self._readings(shard)
+        units = to_numpy(shard.meters["unit_key"]) if self.settings.group_size > 1 else shard.keys
+        # A group is paid by one method: that of its first member.
+        leader = np.searchsorted(units, units)
+        pays = {name: meters[leader] for name, meters in self.choice.assign(shard.panel).items()}
+        parts: dict[str, list[pa.Table]] = defaultdict(list)
+        for name in self.methods:
+            paid = pays.get(name, np.zeros(len(units), bool))
+            rows = _rows(paid | (name in self.compared))
+            part = _Part(self, name, shard.panel.meters(rows), shard.keys[rows], actual_kwh[rows], reading_holds[rows])
+            if len(part.panel):
+                for table, columns in part.tables(paid[rows], units[rows]).items():
+                    parts[table] += [to_table(some) for some in columns]
+        flags = gaming_flags(shard.panel, self.window, self.peers)
+        parts["gaming_flags"].append(to_table({"meter_key": shard.keys[flags.pop("row")]} | flags))
+        return {
+            name: pa.concat_tables(tables, promote_options="permissive") for name, tables in parts.items() if tables
+        }
+
+    def _readings(self, shard: Shard) -> tuple[Floats, Texts]:
+        """The load that may be paid on (NaN elsewhere), and for each meter why it may not."""
+        kwh, measured = shard.panel.actual(self.window)
+        holds, intervals = np.full(len(kwh), None, object), kwh.shape[1]
+        causes = [("missing_readings", "have no reading", np.isnan(kwh))]
+        if not self.settings.allow_estimated:
+            causes.append(("estimated_readings", "have no actual reading", ~measured))
+            kwh[~measured] = np.nan
+        for code, words, lacking in reversed(causes):
+            count = lacking.sum(axis=1)
+            for number in np.unique(count[count > 0]):
+                holds[count == number] = f"{code}: {number} of the event's {intervals} intervals {words}"
+        today = shard.panel.calendar.index(self.window.day)
+        flags = np.bitwise_or.reduce(shard.flags[:, today : today + self.window.extra_days + 1], axis=1)
+        for flag, words in DOUBTS.items():
+            holds[flags & flag.value > 0] = (
+                f"{flag.name.lower()}_meter: {words}; review it, then see `cbl release --meter`"
+            )
+        if self.day_hold:
+            holds[:] = self.day_hold
+        return kwh, holds
+
+
+def _rows(chosen: Bools) -> slice | Bools:
+    """A slice where it will do, since that copies nothing."""
+    return slice(None) if chosen.all() else chosen
+
+
+def _clear(holds: Texts) -> Bools:
+    return np.asarray(np.equal(holds, np.array(None)))
+
+
+def _first(holds: Texts, otherwise: Texts | str | None) -> Texts:
+    return np.where(_clear(holds), np.array(otherwise, object), holds)
+
+
+class _Part:
+    """The meters of a shard for which one method is computed."""
+
+    def __init__(self, task: Measure, name: str, panel: Panel, keys: Ints, actual_kwh: Floats, holds: Texts) -> None:
+        self.task, self.name, self.panel, self.keys, self.actual_kwh = task, name, panel, keys, actual_kwh
+        self.baseline = self._estimate(panel)
+        self.holds = _first(holds, self.baseline.refusals.reasons())
+
+    def _estimate(self, panel: Panel) -> Baseline:
+        task = self.task
+        return estimate(task.methods[self.name], panel, task.window, task.controls, task.models.get(self.name))
+
+    def tables(self, paid: Bools, units: Ints) -> dict[str, list[Columns]]:
+        served = ~self.baseline.refusals.refused
+        baselines = {"baseline_kwh": self.baseline.kwh[served], "actual_kwh": self.actual_kwh[served]}
+        return {
+            "baselines": [self._named(served) | baselines],
+            "method_totals": [self._totals()],
+            "method_fits": [self._fact(served, name, values) for name, values in self.baseline.learned.items()],
+            "measurements": [self._measurements(_rows(paid), units[paid])] if paid.any() else [],
+        }
+
+    def _named(self, rows: Bools | slice) -> Columns:
+        return {"meter_key": self.keys[rows], "method": pa.repeat(self.name, len(self.keys[rows]))}
+
+    def _totals(self) -> Columns:
+        counted = _clear(self.holds)
+        baseline_kwh = self.baseline.total_kwh[counted]
+        totals = {
+            "method": self.name,
+            "meters": counted.sum(),
+            "baseline_kwh": baseline_kwh.sum(),
+            "actual_kwh": self.actual_kwh[counted].sum(),
+            "gross_baseline_kwh": np.abs(baseline_kwh).sum(),
+        }
+        return {name: np.array([value]) for name, value in totals.items()}
+
+    def _fact(self, served: Bools, name: str, values: np.ndarray) -> Columns:
+        fact = {"number": values[served].astype(float)} if values.dtype.kind in "fiub" else {"label": values[served]}
+        return self._named(served) | {"name": pa.repeat(name, served.sum())} | fact
+
+    def _measurements(self, rows: Bools | slice, units: Ints) -> Columns:
+        task, rate = self.task, self.task.rates[self.name]
+        panel, actual_kwh, holds = self.panel.meters(rows), self.actual_kwh[rows].sum(axis=1), self.holds[rows]
+        columns = self._named(rows) | {
+            "unit_key": units,
+            "baseline_kwh": self.baseline.total_kwh[rows],
+            "actual_kwh": actual_kwh,
+            "reference_days": _day_lists(self.baseline, rows),
+            "threshold_rate": np.full(len(units), rate),
+        }
+        if task.settings.group_size > 1:
+            group_columns, holds = self._groups(panel, units, actual_kwh, holds)
+            columns |= group_columns
+        elif task.settings.rule == "verified":
+            columns["errors"] = own_errors(task.methods[self.name], panel, task.window)
+        no_rate = _NO_RATE if task.settings.rule == "threshold" and np.isnan(rate) else None
+        return columns | {"reason": _first(holds, task.period_hold or no_rate)}
+
+    def _groups(self, panel: Panel, units: Ints, actual_kwh: Floats, holds: Texts) -> tuple[Columns, Texts]:
+        """Each group's baseline, on the summed load of its members that are not held."""
+        counted = _clear(holds)
+        if not counted.any():
+            return {}, holds
+        group = np.full(len(units), -1)
+        group[counted] = np.unique(units[counted], return_inverse=True)[1]
+        groups = summed(panel, group)
+        baseline = self._estimate(groups)
+        columns: Columns = {
+            "group_baseline_kwh": np.where(counted, baseline.total_kwh[group], np.nan),
+            "group_actual_kwh": np.where(counted, np.bincount(group[counted], actual_kwh[counted])[group], np.nan),
+        }
+        if self.task.settings.rule == "verified":
+            errors = own_errors(self.task.methods[self.name], groups, self.task.window)
+            columns["errors"] = np.where(counted[:, None], errors[group], np.nan)
+        refusals = np.array(
+            [reason and f"{reason}, for the meter's group" for reason in baseline.refusals.reasons()], object
+        )
+        return columns, _first(holds, refusals[group])
+
+
+def _day_lists(baseline: Baseline, rows: Bools | slice) -> pa.Array:
+    served = ~baseline.refusals.refused[rows]
+    if baseline.days_used is None:
+        return pa.nulls(len(served), pa.list_(pa.date32()))
+    used = baseline.days_used[rows] & served[:, None]
+    days = np.nonzero(used)[1].astype(np.int32) + np.int32((baseline.first_day - date(1970, 1, 1)).days)
+    return ragged_lists(pa.array(days).view(pa.date32()), used.sum(axis=1), served)

@@ -1,0 +1,210 @@
+"""One payment, worked out again from the warehouse under the event's stored settings and model."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from cbl_assets.baselines.estimate import estimate, explain, fit
+from cbl_assets.baselines.method import Explanation
+from cbl_assets.baselines.registry import resolve, source_of
+from cbl_assets.core.clock import utc
+from cbl_assets.core.errors import UsageError
+from cbl_assets.core.events import Event, Window
+from cbl_assets.core.frozen import suggestion
+from cbl_assets.core.money import format_money
+from cbl_assets.core.programme import Programme
+from cbl_assets.core.settings import Terms
+from cbl_assets.pipeline.events.pools import Pool
+from cbl_assets.pipeline.models import stored_model
+from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
+from cbl_assets.pipeline.terms import stored_terms
+from cbl_assets.report.story import Entry, Interval, Story
+from cbl_assets.settlement.rules import arithmetic
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import read_events
+from cbl_assets.warehouse.meters import key_of, select_meters
+from cbl_assets.warehouse.panels import read_panel
+
+_CONTEXT_SECONDS = 4 * 3600
+
+
+def tell_story(programme: Programme, warehouse: Warehouse, meter_id: str, event_id: str) -> Story:
+    key = key_of(warehouse, meter_id)
+    ids = {"key": key, "event_id": event_id}
+    rows = warehouse.records("select * from settlements where meter_key = $key and event_id = $event_id", **ids)
+    entries, terms = _entries(programme, warehouse, meter_id, event_id), stored_terms(warehouse, event_id)
+    if not rows or terms is None:
+        raise UsageError(_why_nothing(programme, warehouse, meter_id, event_id, entries))
+    return _Teller(warehouse, terms, meter_id, rows[0], ids).story(entries)
+
+
+def _entries(programme: Programme, warehouse: Warehouse, meter_id: str, event_id: str) -> tuple[Entry, ...]:
+    rows = warehouse.rows(
+        """select entry_id, epoch(recorded_at), l.amount, reason, batch
+        from ledger as l left join batches on entry_id between first_entry_id and last_entry_id
+        where meter_id = $meter_id and event_id = $event_id order by entry_id""",
+        meter_id=meter_id,
+        event_id=event_id,
+    )
+    return tuple(Entry(number, programme.clock.local(at), *rest) for number, at, *rest in rows)
+
+
+def _why_nothing(
+    programme: Programme, warehouse: Warehouse, meter_id: str, event_id: str, entries: tuple[Entry, ...]
+) -> str:
+    if entries:
+        currency = programme.settings.program.currency
+        history = "; ".join(
+            f"{e.recorded_at:%Y-%m-%d} {format_money(e.amount, currency)} ({e.reason})" for e in entries
+        )
+        return f"Meter {meter_id} no longer has a payment for event {event_id}. Its ledger: {history}."
+    kinds = dict(warehouse.rows("select event_id, kind from events"))
+    if event_id not in kinds:
+        return f"There is no event {event_id!r}. {suggestion(event_id, kinds)}"
+    if kinds[event_id] != "reduce":
+        return f"Event {event_id} is of kind {kinds[event_id]}, which is not paid."
+    if not stored_terms(warehouse, event_id):
+        return f"Event {event_id} has not been settled: it is waiting for readings, or for `cbl run`."
+    role = warehouse.value("select role from meters where meter_id = $id", id=meter_id)
+    standing = "was not enrolled on its day" if role == "participant" else f"has the role {role}"
+    return f"Meter {meter_id} has no payment for event {event_id}: it {standing}."
+
+
+@dataclass(frozen=True)
+class _Teller:
+    warehouse: Warehouse
+    terms: Terms
+    meter_id: str
+    settled: dict[str, Any]
+    ids: dict[str, Any]
+
+    def story(self, entries: tuple[Entry, ...]) -> Story:
+        settled, window, clock = self.settled, self._window(), self.terms.program.clock
+        run = self.warehouse.records("select * from event_runs where event_id = $id", id=settled["event_id"])[0]
+        explanation, reproduced = self._baseline(window)
+        steps, same_amount = self._arithmetic(run["pool"])
+        return Story(
+            meter_id=self.meter_id,
+            event_id=settled["event_id"],
+            starts_at=clock.local(window.starts[0]),
+            ends_at=clock.local(window.starts[-1] + clock.interval_seconds),
+            currency=self.terms.program.currency,
+            method_source=source_of(settled["method"], self.terms.methods),
+            intervals=self._intervals(window),
+            baseline=explanation,
+            arithmetic=tuple(steps),
+            entries=entries,
+            notes=tuple(self._notes(run, reproduced and same_amount)),
+            **{
+                name: settled[name]
+                for name in ("method", "rule", "status", "reason", "amount", "baseline_kwh", "actual_kwh")
+            },
+        )
+
+    def _window(self) -> Window:
+        """As it was settled, which for a closed event need not be what the events file says now."""
+        event_id, clock = self.ids["event_id"], self.terms.program.clock
+        starts = self.warehouse.column(
+            "select epoch(unnest(starts_at)) from event_intervals where event_id = $id", id=event_id
+        )
+        notices = [event.notified_at for event in read_events(self.warehouse) if event.event_id == event_id]
+        return Window.of(
+            Event(event_id, utc(starts[0]), utc(starts[-1] + clock.interval_seconds), "reduce", *notices), clock
+        )
+
+    def _baseline(self, window: Window) -> tuple[Explanation, bool]:
+        warehouse, name = self.warehouse, self.settled["method"]
+        method = resolve(name, self.terms.methods)
+        frame = frame_of(warehouse, self.terms.program, window.day, look_back([method]), window.last_day)
+        samples = read_samples(warehouse, frame, window.day, [method])
+        meter = read_panel(warehouse, frame, select_meters(warehouse, "meter_key = $key", key=self.ids["key"]))
+        key = warehouse.value(
+            "select input_hash from event_models where event_id = $id and method = $name",
+            id=self.ids["event_id"],
+            name=name,
+        )
+        model = (key and stored_model(warehouse, key)) or fit(method, samples.participants, window, samples.controls)
+        total_kwh = estimate(method, meter, window, samples.controls, model).total_kwh[0]
+        stored_kwh = np.nan if self.settled["baseline_kwh"] is None else self.settled["baseline_kwh"]
+        return explain(method, meter, window, samples.controls, model), bool(
+            np.isclose(total_kwh, stored_kwh, equal_nan=True)
+        )
+
+    def _arithmetic(self, pool_id: str) -> tuple[list[str], bool]:
+        """The rule's working, and whether it still comes to the amount."""
+        warehouse, settled, currency = self.warehouse, self.settled, self.terms.program.currency
+        if settled["status"] == "held":
+            return [], True
+        pool = Pool.read(warehouse, pool_id)
+        unit = self.ids["key"] if settled["group_key"] is None else settled["group_key"]
+        event, rows = pool.event_ids.index(settled["event_id"]), pool.measurements(warehouse, unit, unit)
+        members = [
+            row
+            for row in (pool.amounts(rows).to_pylist() if rows.num_rows else [])
+            if row["event_number"] == event and not row["reason"]
+        ]
+        minor = next((row["minor"] for row in members if row["meter_key"] == self.ids["key"]), None)
+        if minor != settled["amount"].scaleb(pool.digits):
+            return [f"{format_money(settled['amount'], currency)} was booked on the baseline and load shown."], False
+        claims = pool.claims(rows, np.zeros(rows.num_rows, int))
+        if settled["group_key"] is None:
+            return arithmetic(claims, event, pool.settings, pool.digits, currency), True
+        uncapped = pool.settings.model_copy(update={"max_payment": None})
+        return self._as_member(members, arithmetic(claims, event, uncapped, pool.digits, currency)), True
+
+    def _as_member(self, members: list[dict[str, Any]], group_steps: list[str]) -> list[str]:
+        settled, cap = self.settled, self.terms.settlement.max_payment
+        own_kwh = max(settled["baseline_kwh"] - settled["actual_kwh"], 0)
+        all_kwh = sum(max(row["baseline_kwh"] - row["actual_kwh"], 0) for row in members)
+        share = f"{own_kwh:.4f} kWh of their {all_kwh:.4f} kWh" if all_kwh else "none had one, so equally"
+        return [
+            f"This meter is settled in a group of {len(members)}, whose baseline is made from their summed load. For the group:",
+            *group_steps,
+            f"That is shared in proportion to the members' own reductions ({share})"
+            f"{f', up to the cap of {cap}' if cap else ''}: {format_money(settled['amount'], self.terms.program.currency)}.",
+        ]
+
+    def _intervals(self, window: Window) -> tuple[Interval, ...]:
+        warehouse, clock = self.warehouse, window.clock
+        stored = warehouse.rows(
+            """select unnest(baseline_kwh), unnest(actual_kwh) from baselines
+            where meter_key = $key and event_id = $event_id and method = $method""",
+            method=self.settled["method"],
+            **self.ids,
+        )
+        starts = range(
+            window.starts[0] - _CONTEXT_SECONDS, window.starts[-1] + _CONTEXT_SECONDS + 1, clock.interval_seconds
+        )
+        metered = self._metered(clock.day_of(starts[0]), clock.day_of(starts[-1]))
+        values = {start: (None, metered.get(start)) for start in starts} | dict(
+            zip(window.starts, stored, strict=False)
+        )
+        return tuple(Interval(clock.local(start), *values[start], start in window.starts) for start in starts)
+
+    def _metered(self, first: date, last: date) -> dict[int, float | None]:
+        days = self.warehouse.rows(
+            "select day, coalesce(reported_kwh, kwh) from meter_days where meter_key = $key and day between $first and $last",
+            key=self.ids["key"],
+            first=first,
+            last=last,
+        )
+        clock = self.terms.program.clock
+        return {
+            int(start): kwh
+            for day, values in days
+            for start, kwh in zip(clock.interval_starts(day), values, strict=True)
+        }
+
+    def _notes(self, run: dict[str, Any], reproduced: bool) -> list[str]:
+        notes = [run["note"]] if run["note"] else []
+        if self.settled["status"] == "provisional":
+            notes.append(f"The amount can change, and is not booked, until the period ends on {run['period_last']}.")
+        if run["closed"]:
+            notes.append("The event is closed, so later changes to its data are not booked.")
+        if not reproduced:
+            notes.append(
+                "The data has changed since this was settled: the working uses today's data, and the totals are those booked."
+            )
+        return notes

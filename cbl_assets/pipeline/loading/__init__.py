@@ -1,0 +1,1 @@
+"""Feed files into the warehouse, each in one transaction."""

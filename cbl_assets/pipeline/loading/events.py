@@ -1,0 +1,50 @@
+"""The events file into the table `events`."""
+
+from cbl_assets.core.events import Event, Window
+from cbl_assets.core.programme import Programme
+from cbl_assets.feeds.events import read_events as read_events_file
+from cbl_assets.pipeline.loading.listing import FeedFile
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import read_events
+from cbl_assets.warehouse.staleness import Reason, mark_events, mark_events_reading
+
+
+def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> int:
+    """Replace the events, and mark those that the differences touch. Returns their number."""
+    events = read_events_file(file.path, clock=programme.clock, settings=programme.settings.feeds, name=file.name)
+    old = {event.event_id: event for event in read_events(warehouse)}
+    new = {event.event_id: event for event in events}
+    for event_id in sorted(old.keys() | new.keys()):
+        before, after = old.get(event_id), new.get(event_id)
+        if _facts(before) == _facts(after):
+            continue
+        reason = Reason.EDITED if after and after.kind == "reduce" else Reason.WITHDRAWN
+        mark_events(warehouse, reason, "event_id = $event_id", event_id=event_id)
+        for window in {Window.of(event, programme.clock) for event in (before, after) if event}:
+            mark_events_reading(warehouse, Reason.OTHER_EVENT, window.day, window.last_day)
+        warehouse.execute("delete from events where event_id = $event_id", event_id=event_id)
+        if after:
+            _insert(warehouse, after, Window.of(after, programme.clock))
+    warehouse.mark_changed("events")
+    return len(events)
+
+
+def _facts(event: Event | None) -> tuple | None:
+    if event is None:
+        return None
+    instants = (moment and moment.timestamp() for moment in (event.start, event.end, event.notified_at))
+    return (event.kind, *instants, event.price_per_kwh)
+
+
+def _insert(warehouse: Warehouse, event: Event, window: Window) -> None:
+    warehouse.insert(
+        "events",
+        event_id=event.event_id,
+        kind=event.kind,
+        starts_at=event.start,
+        ends_at=event.end,
+        notified_at=event.notified_at,
+        price_per_kwh=event.price_per_kwh,
+        day=window.day,
+        last_day=window.last_day,
+    )

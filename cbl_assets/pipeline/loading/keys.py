@@ -1,0 +1,52 @@
+"""Integer keys for meter ids, so that no big table holds strings."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cbl_assets.core.arrays import Ints
+from cbl_assets.core.sampling import draws
+from cbl_assets.warehouse.columns import to_numpy
+from cbl_assets.warehouse.database import Warehouse
+
+
+class MeterKeys:
+    def __init__(self, warehouse: Warehouse) -> None:
+        self._warehouse = warehouse
+        self._ids: pa.ChunkedArray | None = None
+
+    @property
+    def ids(self) -> pa.ChunkedArray:
+        """Every id, at the position of its key."""
+        if self._ids is None:
+            stored = self._warehouse.arrow("select meter_id from meter_keys order by meter_key")
+            self._ids = stored["meter_id"].cast(pa.string())
+        return self._ids
+
+    def forget(self) -> None:
+        """Call after a rollback, which takes back the keys given since the last commit."""
+        self._ids = None
+
+    def of(self, meter_ids: pa.ChunkedArray) -> Ints:
+        """The key of each id. New ids are given one."""
+        if not len(meter_ids):
+            return np.zeros(0, np.int32)
+        encoded = pc.dictionary_encode(meter_ids).unify_dictionaries().combine_chunks()
+        distinct, codes = encoded.dictionary.cast(pa.string()), to_numpy(encoded.indices)
+        # Hashing the batch's ids and probing with the known ones is the cheaper way round.
+        place = to_numpy(pc.index_in(self.ids, distinct).fill_null(-1))
+        keys = np.full(len(distinct), -1, np.int32)
+        keys[place[place >= 0]] = np.flatnonzero(place >= 0)
+        used = np.zeros(len(distinct), bool)
+        used[codes] = True
+        new = used & (keys < 0)
+        if new.any():
+            keys[new] = self._add(distinct.filter(new))
+        return keys[codes]
+
+    def _add(self, meter_ids: pa.Array) -> Ints:
+        keys = np.arange(len(self.ids), len(self.ids) + len(meter_ids), dtype=np.int32)
+        self._ids = pa.chunked_array([*self.ids.chunks, meter_ids], pa.string())
+        rows = pa.table({"meter_key": keys, "meter_id": meter_ids, "draw": draws(meter_ids.to_pylist())})
+        self._warehouse.append("meter_keys", rows)
+        return keys

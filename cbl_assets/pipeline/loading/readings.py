@@ -1,0 +1,61 @@
+"""A meter file into the table `reported`."""
+
+import tempfile
+from pathlib import Path
+
+import pyarrow as pa
+
+from cbl_assets.core.programme import Programme
+from cbl_assets.feeds.tables import Feed
+from cbl_assets.pipeline.loading.keys import MeterKeys
+from cbl_assets.pipeline.loading.pivot import Pivot
+from cbl_assets.pipeline.loading.spool import Spool
+from cbl_assets.warehouse.database import Warehouse
+
+_INSERT_BYTES = 64 * 2**20
+_ROW = "day, meter_key, hash(channel, revised_at, step_minutes, step_known, kwh, estimated) as content"
+
+
+def load_readings(programme: Programme, warehouse: Warehouse, file_id: int, feed: Feed, keys: MeterKeys) -> dict:
+    """Replace what the file gave before, and note which meters and days that touches."""
+    replaced = warehouse.value("select loaded_at is not null from feed_files where file_id = $id", id=file_id)
+    if replaced:
+        warehouse.execute(
+            f"create or replace temp table given as select {_ROW} from reported where file_id = {file_id}"
+        )
+        warehouse.execute(f"delete from reported where file_id = {file_id}")
+    with tempfile.TemporaryDirectory(dir=programme.folder.scratch) as folder:
+        spool = Spool(Path(folder), programme.clock)
+        for batch in feed.batches:
+            if batch.num_rows:
+                spool.add(batch, keys.of(batch["meter_id"]))
+        ends_at = _store(warehouse, file_id, spool, keys)
+    _note_touched(warehouse, file_id, replaced)
+    return {"row_count": spool.rows, "ends_at": ends_at or None}
+
+
+def _store(warehouse: Warehouse, file_id: int, spool: Spool, keys: MeterKeys) -> int:
+    ends_at = 0
+    waiting: list[pa.Table] = []
+    for readings in spool.pieces():
+        pivot = Pivot(spool, readings, keys.ids)
+        waiting.extend(pivot.tables())
+        ends_at = max(ends_at, pivot.ends_at)
+        if sum(table.nbytes for table in waiting) > _INSERT_BYTES:
+            warehouse.append("reported", pa.concat_tables(waiting), file_id=file_id)
+            waiting.clear()
+    if waiting:
+        warehouse.append("reported", pa.concat_tables(waiting), file_id=file_id)
+    return ends_at
+
+
+def _note_touched(warehouse: Warehouse, file_id: int, replaced: bool) -> None:
+    touched = f"select day, meter_key from reported where file_id = {file_id}"
+    if replaced:
+        # A file that only grew touches only its new days, and those where it now outranks another file.
+        touched = f"""
+            with now_given as (select {_ROW} from reported where file_id = {file_id})
+            (from now_given except from given) union all (from given except from now_given)
+            union all from given semi join (from reported where file_id <> {file_id}) using (day, meter_key)"""
+    warehouse.execute(f"insert into touched_meters select meter_key, min(day), max(day) from ({touched}) group by all")
+    warehouse.execute("drop table if exists given")

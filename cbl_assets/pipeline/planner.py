@@ -1,0 +1,65 @@
+"""The next thing to do, read from the warehouse. The command, the sensor and the schedule all ask here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from cbl_assets.core.programme import Programme
+from cbl_assets.pipeline.changes import watched
+from cbl_assets.pipeline.loading.listing import changes
+from cbl_assets.pipeline.studies.record import due_month
+from cbl_assets.quality.review import new_findings
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.publishing import is_published
+
+# Checking a day again costs less than starting another run, so near ranges are joined.
+_JOINED_GAP_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Step:
+    """One Dagster run: a stage's assets, for some partitions."""
+
+    stage: Literal["feeds", "days", "events", "study", "publish"]
+    days: tuple[date, ...] = ()  # the first and last day; every event day; or the study's month
+
+
+def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) -> Iterator[Step]:
+    """Lazily: each step is planned once the one before it has run."""
+    if _intake_due(programme, warehouse):
+        yield Step("feeds")
+    yield from (Step("days", span) for span in _stale_spans(warehouse))
+    # Moving an event out of a period leaves that period's other events for a second round.
+    for _ in range(2):
+        event_days = warehouse.column(
+            "select day from unmeasured_events union select day from stale_events order by day"
+        )
+        if event_days:
+            yield Step("events", tuple(event_days))
+    month = due_month(programme.settings, warehouse, forced=study)
+    if month:
+        yield Step("study", (month,))
+    undelivered = programme.settings.alerts.urls and warehouse.value(
+        "select count(*) from alerts where delivered_at is null"
+    )
+    if undelivered or new_findings(programme, warehouse) or not is_published(programme.folder, warehouse):
+        yield Step("publish")
+
+
+def _intake_due(programme: Programme, warehouse: Warehouse) -> bool:
+    return (
+        warehouse.recall("settings") != watched(programme.settings)
+        or any(changes(programme, warehouse))
+        or warehouse.value("select exists (from touched_meters) or exists (from days where verdict = 'crashed')")
+    )
+
+
+def _stale_spans(warehouse: Warehouse) -> list[tuple[date, date]]:
+    spans: list[tuple[date, date]] = []
+    for day in warehouse.column("select distinct day from stale_days order by day"):
+        if spans and (day - spans[-1][1]).days <= _JOINED_GAP_DAYS:
+            spans[-1] = (spans[-1][0], day)
+        else:
+            spans.append((day, day))
+    return spans

@@ -1,0 +1,1 @@
+"""The monthly study: proxy days, accuracy, free riders, clusters and responders."""

@@ -1,0 +1,83 @@
+"""The `meter_profiles` and `group_accuracy` assets."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from cbl_assets.core.clock import DAY
+from cbl_assets.core.events import Window
+from cbl_assets.core.programme import Programme
+from cbl_assets.pipeline.models import fit_once
+from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
+from cbl_assets.pipeline.studies.methods import paid_choice
+from cbl_assets.pipeline.studies.record import read_study, rewriting
+from cbl_assets.pipeline.terms import methods_named
+from cbl_assets.pipeline.workshop import Job, Tables, open_workshop
+from cbl_assets.segments.group_accuracy import group_accuracy
+from cbl_assets.segments.profiles import (
+    PROFILE_DAYS,
+    ProfileModel,
+    elbow_curve,
+    fit_profiles,
+    profile_meters,
+    shape_dictionary,
+)
+from cbl_assets.study.auto import FALLBACK
+from cbl_assets.warehouse.columns import to_numpy, to_table
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.meters import PARTICIPANT, sample_meters, select_meters
+from cbl_assets.warehouse.panels import Shard, read_panel
+
+
+@dataclass(frozen=True, eq=False)
+class _Profiles:
+    window: Window
+    model: ProfileModel
+
+    def __call__(self, shard: Shard) -> Tables:
+        profiles = to_table({"meter_key": shard.keys} | profile_meters(shard.panel, self.window, self.model))
+        return {"meter_profiles": profiles.append_column("role", shard.meters["role"])}
+
+
+def profile(programme: Programme, warehouse: Warehouse, month: date) -> None:
+    study = read_study(programme.settings, warehouse, month)
+    frame = frame_of(warehouse, programme.settings.program, study.as_of, PROFILE_DAYS - 1, study.as_of)
+    model = fit_profiles(
+        read_panel(warehouse, frame, sample_meters(warehouse, "true", study.as_of + DAY)), study.window
+    )
+    meters = select_meters(warehouse, f"first_day <= $as_of or {PARTICIPANT}", as_of=study.as_of)
+    with open_workshop(programme, warehouse) as workshop, rewriting(warehouse, "meter_profiles", study.as_of):
+        warehouse.append("elbow_curve", to_table(elbow_curve(model)), as_of=study.as_of)
+        warehouse.append("shape_dictionary", to_table(shape_dictionary(model)), as_of=study.as_of)
+        workshop.store(Job(frame, _Profiles(study.window, model)), meters, as_of=study.as_of)
+
+
+def score_groups(programme: Programme, warehouse: Warehouse, month: date) -> None:
+    """For the paid method, and last_10 as a yardstick."""
+    settings = programme.settings
+    study = read_study(settings, warehouse, month)
+    methods = methods_named(settings, (paid_choice(settings, warehouse, study.as_of).default, FALLBACK))
+    first = study.evaluate[0].day if study.evaluate else study.as_of
+    frame = frame_of(warehouse, settings.program, first, look_back(methods.values()), study.as_of)
+    samples = read_samples(warehouse, frame, study.as_of + DAY, methods.values(), PARTICIPANT)
+    clusters = warehouse.arrow(
+        """select coalesce(cluster, -1) as cluster from sampled inner join meter_keys using (meter_id)
+        left join (from meter_profiles where as_of = $as_of) using (meter_key) order by position""",
+        sampled=pa.table(
+            {
+                "meter_id": pa.array(samples.participants.meter_ids, pa.string()),
+                "position": np.arange(len(samples.participants)),
+            }
+        ),
+        as_of=study.as_of,
+    )
+    with rewriting(warehouse, "group_accuracy", study.as_of):
+        for name, method in methods.items():
+            sample, controls = samples.participants, samples.controls
+            models = [fit_once(method, sample, window, controls) for window in study.evaluate]
+            rows = to_table(
+                group_accuracy(method, sample, controls, study.evaluate, to_numpy(clusters["cluster"]), models)
+            )
+            warehouse.append("group_accuracy", rows, as_of=study.as_of, method=name)

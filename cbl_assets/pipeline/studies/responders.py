@@ -1,0 +1,106 @@
+"""The `responders` asset: who cut their load in the last year's events, and who is likely to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from cbl_assets.baselines.method import Method
+from cbl_assets.core.arrays import Floats
+from cbl_assets.core.clock import DAY
+from cbl_assets.core.events import Window
+from cbl_assets.core.programme import Programme
+from cbl_assets.pipeline.samples import frame_of, look_back
+from cbl_assets.pipeline.studies.record import read_study, rewriting
+from cbl_assets.pipeline.terms import methods_named, stored_terms
+from cbl_assets.pipeline.workshop import Job, Tables, open_workshop
+from cbl_assets.segments.responders import rank_targets, responder_statistics
+from cbl_assets.settlement.evidence import EVIDENCE_DAYS, EVIDENCE_WIDTH, own_errors
+from cbl_assets.study.proxy_days import STUDY_DAYS
+from cbl_assets.warehouse.columns import positions, to_matrix, to_numpy, to_table
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import read_events
+from cbl_assets.warehouse.engine import literal
+from cbl_assets.warehouse.meters import PARTICIPANT, select_meters
+from cbl_assets.warehouse.panels import Shard
+
+
+@dataclass(frozen=True, eq=False)
+class _PastEvent:
+    event_id: str
+    window: Window
+    methods: Mapping[str, Method]  # those that paid
+
+
+@dataclass(frozen=True, eq=False)
+class _Responses:
+    events: list[_PastEvent]
+
+    def __call__(self, shard: Shard) -> Tables:
+        lengths = [len(event.window.slots) for event in self.events]
+        event_of_interval = np.repeat(np.arange(len(lengths)), np.array(lengths, int))
+        baseline_kwh, actual_kwh = np.full((2, len(shard.panel), sum(lengths)), np.nan)
+        errors: Floats = np.full((len(shard.panel), len(lengths), EVIDENCE_WIDTH), np.nan)
+        paid = shard.tables["paid"]
+        event_ids, names = to_numpy(paid["event_id"]), to_numpy(paid["method"])
+        for number, event in enumerate(self.events):
+            for name, method in event.methods.items():
+                stored = paid.filter((event_ids == event.event_id) & (names == name))
+                rows = positions(to_numpy(stored["meter_key"]), shard.keys)
+                cells = np.ix_(rows, event_of_interval == number)
+                baseline_kwh[cells] = to_matrix(stored["baseline_kwh"], lengths[number])
+                actual_kwh[cells] = to_matrix(stored["actual_kwh"], lengths[number])
+                errors[rows, number] = own_errors(method, shard.panel, event.window)[rows]
+        return {"statistics": to_table(responder_statistics(baseline_kwh, actual_kwh, event_of_interval, errors))}
+
+
+def find_responders(programme: Programme, warehouse: Warehouse, month: date) -> None:
+    as_of = read_study(programme.settings, warehouse, month).as_of
+    meters = select_meters(warehouse, PARTICIPANT)
+    with open_workshop(programme, warehouse) as workshop, rewriting(warehouse, "responders", as_of):
+        parts = [tables["statistics"] for tables in workshop.results(_job(programme, warehouse, as_of), meters)]
+        if parts:
+            statistics = pa.concat_tables(parts)
+            warehouse.append("responders", _ranked(warehouse, as_of, meters, statistics), as_of=as_of)
+
+
+def _job(programme: Programme, warehouse: Warehouse, as_of: date) -> Job:
+    events = _past_events(programme, warehouse, as_of)
+    days_back = max(look_back(method for event in events for method in event.methods.values()), EVIDENCE_DAYS)
+    first = events[0].window.day if events else as_of
+    frame = frame_of(warehouse, programme.settings.program, first, days_back if events else 0, as_of)
+    ids = ", ".join(literal(event.event_id) for event in events) or "null"
+    paid = f"""select b.* from baselines as b semi join (from settlements where status <> 'held')
+        using (event_id, meter_key, method) where event_id in ({ids})"""
+    return Job(frame, _Responses(events), {"paid": paid}, sum(len(event.window.slots) for event in events))
+
+
+def _past_events(programme: Programme, warehouse: Warehouse, as_of: date) -> list[_PastEvent]:
+    paid_by = dict(warehouse.rows("select event_id, list(distinct method) from settlements group by all"))
+    lengths = dict(warehouse.rows("select event_id, len(starts_at) from event_intervals"))
+    events = []
+    for event in read_events(warehouse, as_of - STUDY_DAYS * DAY, as_of):
+        window, terms = Window.of(event, programme.clock), stored_terms(warehouse, event.event_id)
+        # A closed event that was edited afterwards no longer matches its stored baselines.
+        if terms and window.last_day <= as_of and lengths.get(event.event_id) == len(window.slots):
+            events.append(
+                _PastEvent(event.event_id, window, methods_named(terms, sorted(paid_by.get(event.event_id, []))))
+            )
+    return events
+
+
+def _ranked(warehouse: Warehouse, as_of: date, meters: pa.Table, statistics: pa.Table) -> pa.Table:
+    profiles = warehouse.arrow(
+        """select coalesce(cluster, -1) as cluster, window_kwh
+        from ranked left join (from meter_profiles where as_of = $as_of) using (meter_key) order by meter_key""",
+        ranked=meters.select(["meter_key"]),
+        as_of=as_of,
+    )
+    columns = {name: to_numpy(statistics[name]) for name in statistics.column_names}
+    columns |= rank_targets(columns, *(to_numpy(column) for column in profiles.columns), to_numpy(meters["meter_id"]))
+    stored = warehouse.column("select column_name from (describe responders)")
+    return to_table(
+        {name: columns[name] for name in stored if name in columns} | {"meter_key": to_numpy(meters["meter_key"])}
+    )

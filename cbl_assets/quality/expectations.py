@@ -1,0 +1,147 @@
+"""The daily checks as a Great Expectations suite, run on one summary row per day.
+
+Great Expectations cannot query DuckDB, so the summaries are made in SQL and validated in pandas.
+"""
+
+import logging
+import os
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from cbl_assets.core.folder import Folder
+from cbl_assets.core.settings import QualitySettings
+from cbl_assets.quality.checks import Check, DaySummary
+
+log = logging.getLogger(__name__)
+
+_SUITE = "daily_feed"
+_KEPT_RESULTS = 31
+
+
+@dataclass
+class Outcome:
+    """One check over all the days."""
+
+    failed_days: set[date] = field(default_factory=set)
+    crash: str | None = None  # the check itself broke, which says nothing of the data
+
+
+def run_suite(
+    checks: Sequence[Check], days: Sequence[DaySummary], settings: QualitySettings, folder: Folder
+) -> dict[str, Outcome]:
+    """Validate the days and add the result to the Data Docs."""
+    try:
+        context, result = _validate(checks, days, settings, folder)
+    except OSError:
+        raise
+    except Exception as error:
+        return {check.name: Outcome(crash=f"{type(error).__name__}: {error}") for check in checks}
+    outcomes = {check.name: Outcome() for check in checks}
+    for part in result.results:
+        outcome = outcomes[part.expectation_config.meta["check"]]
+        if "unexpected_count" in part.result:
+            rows = part.result.get("unexpected_index_list") or []
+            outcome.failed_days |= {date.fromisoformat(row["day"]) for row in rows}
+        else:
+            outcome.crash = _crash_message(part.exception_info)
+    _publish_docs(context)
+    return outcomes
+
+
+def _crash_message(info: dict[str, Any]) -> str:
+    causes = [info] if "exception_message" in info else list(info.values())
+    return "; ".join(sorted({str(cause["exception_message"]) for cause in causes}))
+
+
+def _validate(
+    checks: Sequence[Check], days: Sequence[DaySummary], settings: QualitySettings, folder: Folder
+) -> tuple[Any, Any]:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+    import pandas as pd
+
+    frame = pd.DataFrame({"day": [day["day"].isoformat() for day in days]})
+    for check in checks:
+        frame[check.name] = pd.Series([check.observed(day) for day in days], dtype=float)
+        frame[f"{check.name}_applies"] = [check.applies(day, settings) for day in days]
+    context = gx.get_context(project_config=_config(folder), mode="ephemeral")
+    asset = context.data_sources.add_pandas("warehouse").add_dataframe_asset("day_summaries")
+    expectations = [expectation for check in checks for expectation in _expectations(check, settings)]
+    validation = gx.ValidationDefinition(
+        name=_SUITE,
+        data=asset.add_batch_definition_whole_dataframe("days"),
+        suite=context.suites.add(gx.ExpectationSuite(_SUITE, expectations=expectations)),
+    )
+    first, last = frame["day"].iloc[[0, -1]]
+    return context, context.validation_definitions.add(validation).run(
+        batch_parameters={"dataframe": frame},
+        result_format={"result_format": "COMPLETE", "unexpected_index_column_names": ["day"]},
+        run_id=gx.RunIdentifier(first if first == last else f"{first}_to_{last}", datetime.now(UTC)),
+    )
+
+
+def _expectations(check: Check, settings: QualitySettings) -> list[Any]:
+    """A range, and a value being there at all: a missing one would pass any range."""
+    import great_expectations.expectations as gxe
+    from great_expectations.expectations.row_conditions import Column
+
+    lowest, highest = check.limits(settings)
+    shared = {
+        "column": check.name,
+        "row_condition": Column(f"{check.name}_applies") == True,  # noqa: E712
+        "meta": {"check": check.name},
+        "severity": "critical" if check.severity == "error" else "warning",
+    }
+    return [
+        gxe.ExpectColumnValuesToBeBetween(min_value=lowest, max_value=highest, notes=check.about, **shared),
+        gxe.ExpectColumnValuesToNotBeNull(**shared),
+    ]
+
+
+def _config(folder: Folder) -> Any:
+    from great_expectations.data_context.types import base
+
+    def on_disk(path: Path) -> dict[str, str]:
+        path.mkdir(parents=True, exist_ok=True)
+        return {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(path).replace("$", r"\$")}
+
+    results = folder.warehouse / "expectations"
+    _forget_old(results / _SUITE, folder.published / "data_docs" / "validations" / _SUITE)
+    defaults = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
+    defaults.stores[defaults.validation_results_store_name]["store_backend"] = on_disk(results)
+    site = {
+        "class_name": "SiteBuilder",
+        "show_how_to_buttons": False,
+        "store_backend": on_disk(folder.published / "data_docs"),
+        "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
+    }
+    return base.DataContextConfig(
+        store_backend_defaults=defaults,
+        data_docs_sites={"published": site},
+        analytics_enabled=False,
+        progress_bars=base.ProgressBarsConfig(globally=False),
+    )
+
+
+def _forget_old(results: Path, pages: Path) -> None:
+    """The mart `data_quality` keeps every day; the Data Docs keep the latest validations."""
+    runs = sorted(results.glob("*/*"), key=lambda run: run.name)
+    for run in runs[: -(_KEPT_RESULTS - 1)]:
+        for stale in (run, pages / run.relative_to(results)):
+            shutil.rmtree(stale, ignore_errors=True)
+            if stale.parent.is_dir() and not any(stale.parent.iterdir()):
+                stale.parent.rmdir()
+
+
+def _publish_docs(context: Any) -> None:
+    from great_expectations.data_context.types.resource_identifiers import ExpectationSuiteIdentifier
+
+    try:
+        latest = max(context.validation_results_store.list_keys(), key=lambda key: key.run_id.run_time)
+        context.build_data_docs(resource_identifiers=[ExpectationSuiteIdentifier(_SUITE), latest])
+    except Exception as error:  # the verdicts stand without their pages
+        log.warning("The Data Docs could not be built: %s", error)

@@ -1,0 +1,184 @@
+"""Rows of `meter_days` for one shard and a run of days: merge, validate, estimate."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from cbl_assets.core.arrays import Bools, Floats, Ints
+from cbl_assets.core.calendar import Calendar
+from cbl_assets.core.clock import DAY, Clock
+from cbl_assets.core.flags import Flag, Quality
+from cbl_assets.core.gaps import SHORT_GAP_HOURS
+from cbl_assets.quality.estimation import LOOK_BACK_DAYS, estimate_day, like_day_profile
+from cbl_assets.quality.merge import Reports, merge_day
+from cbl_assets.quality.validation import HISTORY_DAYS, SUMMARY_COLUMNS, Findings, Summary, examine
+from cbl_assets.warehouse.columns import day_numbers, key_table, positions, to_arrow, to_lists, to_numpy
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.panels import among, place_days
+
+EXPECTED_DAYS = 7  # a silent meter is expected, and its days estimated, for this long
+
+
+@dataclass
+class _Day:
+    day: date
+    reported: Floats
+    feed_estimated: Bools
+    summary: Summary
+    findings: Findings
+    expected: Bools
+    accepted: Floats  # reported, less the impossible values
+
+    @property
+    def needs_estimates(self) -> Bools:
+        return self.expected & (np.isnan(self.accepted) | self.feed_estimated).any(axis=1)
+
+
+def validate_shard(
+    warehouse: Warehouse, meters: pa.Table, *, clock: Clock, days: list[date], horizon: int
+) -> list[pa.Table]:
+    """One table a day. Nothing is estimated after `horizon`, the end of the latest reading of any meter."""
+    keys = to_numpy(meters["meter_key"])
+    calendar = Calendar.build(clock, days[0] - HISTORY_DAYS * DAY, days[-1])
+    history, reporting = _read_history(warehouse, keys, calendar)
+    examined = []
+    for index, reports in enumerate(_read_reports(warehouse, keys, days), HISTORY_DAYS):
+        day, past = calendar.day(index), slice(index - HISTORY_DAYS, index)
+        reported, feed_estimated = merge_day(reports, len(keys), len(clock.wall_slots(day)), clock.interval_minutes)
+        summary = Summary.of(reported)
+        for name in SUMMARY_COLUMNS:
+            getattr(history, name)[:, index] = getattr(summary, name)
+        reporting[:, index] = ~np.isnan(reported).all(axis=1)
+        findings = examine(reported, summary, history[:, past], ~calendar.working[past], clock.interval_minutes)
+        accepted = np.where(np.abs(reported) > findings.spike_limit_kwh[:, None], np.nan, reported)
+        expected = reporting[:, index - EXPECTED_DAYS : index + 1].any(axis=1)
+        examined.append(_Day(day, reported, feed_estimated, summary, findings, expected, accepted))
+    filler = _Filler(warehouse, keys, clock, examined, horizon)
+    return [filler.table(day) for day in examined]
+
+
+def _read_history(warehouse: Warehouse, keys: Ints, calendar: Calendar) -> tuple[Summary, Bools]:
+    """Summaries as meters x days, filled in for the HISTORY_DAYS before the run, and which days had a reading."""
+    stored = warehouse.arrow(
+        f"""select day, meter_key, {", ".join(SUMMARY_COLUMNS)} from meter_days
+        where day between $first and $last and {among(keys)} and reported_intervals > 0""",
+        first=calendar.first_day,
+        last=calendar.day(HISTORY_DAYS - 1),
+        shard=key_table(keys),
+    )
+    shape = (len(keys), len(calendar))
+    cells = positions(to_numpy(stored["meter_key"]), keys) * shape[1] + day_numbers(stored["day"], calendar.first_day)
+    history = Summary(*(np.full(shape, np.nan, np.float32) for _ in SUMMARY_COLUMNS))
+    for name in SUMMARY_COLUMNS:
+        getattr(history, name).ravel()[cells] = to_numpy(stored[name])
+    reporting = np.zeros(shape, bool)
+    reporting.ravel()[cells] = True
+    return history, reporting
+
+
+def _read_reports(warehouse: Warehouse, keys: Ints, days: list[date]) -> list[Reports]:
+    rows = warehouse.arrow(
+        f"select * from reported where day between $first and $last and {among(keys)}",
+        first=days[0],
+        last=days[-1],
+        shard=key_table(keys),
+    )
+    if rows["channel"].null_count < rows.num_rows:
+        rows = _without_orphan_exports(warehouse, rows, keys, days)
+    meter, day = positions(to_numpy(rows["meter_key"]), keys), day_numbers(rows["day"], days[0])
+    everything = Reports(meter, _precedence(warehouse, rows), rows)
+    return [everything.some(day == number) for number in range(len(days))]
+
+
+def _without_orphan_exports(warehouse: Warehouse, rows: pa.Table, keys: Ints, days: list[date]) -> pa.Table:
+    """A day's export alone is not the net load of a meter that also imports: its import has yet to come."""
+    return warehouse.arrow(
+        f"""with importing as (
+            select distinct day, meter_key from reported
+            where day between $first and $last and {among(keys)} and coalesce(channel, '') not like 'export%'
+        )
+        select given.* from given asof left join importing using (meter_key, day)
+        where importing.day is null or given.day - importing.day not between 1 and {HISTORY_DAYS}""",
+        first=days[0] - HISTORY_DAYS * DAY,
+        last=days[-1],
+        shard=key_table(keys),
+        given=rows,
+    )
+
+
+def _precedence(warehouse: Warehouse, rows: pa.Table) -> Ints:
+    """Ranks by revision stamp, or else the file's modification time; then by that time and the file's name."""
+    files = warehouse.arrow("select file_id, coalesce(modified_ns, 0) as at from feed_files order by modified_ns, path")
+    file_rank = positions(to_numpy(rows["file_id"]), to_numpy(files["file_id"]))
+    if rows["revised_at"].null_count == rows.num_rows:
+        return file_rank
+    revised = to_numpy(rows["revised_at"].fill_null(-1))
+    moment = np.where(revised >= 0, revised, to_numpy(files["at"])[file_rank] // 10**9)
+    return np.asarray(np.unique(moment, return_inverse=True)[1] * files.num_rows + file_rank)
+
+
+class _Filler:
+    """Estimates the gaps of a run of days. Only the meters that have gaps are read again."""
+
+    def __init__(self, warehouse: Warehouse, keys: Ints, clock: Clock, days: list[_Day], horizon: int) -> None:
+        self.keys, self.clock, self.horizon = keys, clock, horizon
+        self.gappy = np.flatnonzero(np.logical_or.reduce([day.needs_estimates for day in days]))
+        self.calendar = Calendar.build(clock, days[0].day - LOOK_BACK_DAYS * DAY, days[-1].day)
+        self.reported = np.full((len(self.gappy), len(self.calendar), clock.slots_per_day), np.nan)
+        gappy_keys = keys[self.gappy]
+        stored = warehouse.arrow(
+            f"""select day, meter_key, coalesce(reported_kwh, kwh) as kwh from meter_days
+            where day >= $first and day < $end and {among(gappy_keys)}""",
+            first=self.calendar.first_day,
+            end=days[0].day,
+            shard=key_table(gappy_keys),
+        )
+        rows = positions(to_numpy(stored["meter_key"]), gappy_keys)
+        place_days(
+            self.reported, self.calendar, rows, day_numbers(stored["day"], self.calendar.first_day), stored["kwh"]
+        )
+        for index, day in enumerate(days, LOOK_BACK_DAYS):
+            lists = pa.chunked_array([to_lists(day.reported[self.gappy])])
+            place_days(self.reported, self.calendar, np.arange(len(lists)), np.full(len(lists), index), lists)
+
+    def table(self, day: _Day) -> pa.Table:
+        gaps = day.needs_estimates
+        kwh, flags = day.accepted, day.findings.flags
+        quality = np.zeros(kwh.shape, np.uint8)
+        if gaps.any():
+            kwh[gaps], quality[gaps], long_gap = self._estimate(day, np.flatnonzero(gaps))
+            flags[gaps] |= long_gap * np.uint8(Flag.LONG_GAP)
+        has = ~np.isnan(day.reported)
+        columns = {
+            "day": pa.repeat(pa.scalar(day.day), len(kwh)),
+            "meter_key": self.keys,
+            "kwh": to_lists(kwh),
+            "reported_kwh": to_lists(day.reported, gaps),
+            "quality": to_lists(quality, gaps),
+            "flags": flags,
+            "intervals": np.full(len(kwh), kwh.shape[1], np.int16),
+            "reported_intervals": has.sum(axis=1),
+            "estimated_intervals": ((quality > Quality.ACTUAL) & (quality < Quality.MISSING)).sum(axis=1),
+            "reaches_end": has[:, -1],
+            "load_ratio": to_arrow(day.findings.load_ratio),
+        } | {name: to_arrow(getattr(day.summary, name)) for name in SUMMARY_COLUMNS}
+        return pa.table(columns) if day.expected.all() else pa.table(columns).filter(day.expected)
+
+    def _estimate(self, day: _Day, meters: Ints) -> tuple[Floats, Ints, Bools]:
+        index, slots = self.calendar.index(day.day), self.clock.wall_slots(day.day)
+        earlier = self.reported[positions(meters, self.gappy), index - LOOK_BACK_DAYS : index]
+        like = self.calendar.working[index - LOOK_BACK_DAYS : index] == self.calendar.working[index]
+        previous, accepted = earlier[:, -1, -1], day.accepted[meters]
+        # Yesterday's last value may itself have been a spike.
+        largest = np.fmax(day.findings.spike_limit_kwh[meters], np.fmax.reduce(np.abs(accepted), axis=1))
+        estimates = estimate_day(
+            accepted,
+            day.feed_estimated[meters],
+            np.where(np.abs(previous) <= largest, previous, np.nan),
+            lambda rows: like_day_profile(earlier[rows], like)[:, slots],
+            short_gap=SHORT_GAP_HOURS * self.clock.slots_per_hour,
+            due=int((self.clock.interval_starts(day.day) + self.clock.interval_seconds <= self.horizon).sum()),
+        )
+        return estimates.kwh, estimates.quality, estimates.long_gap

@@ -1,0 +1,46 @@
+"""All that there is to say about one payment."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+
+from cbl_assets.baselines.method import Explanation
+
+
+@dataclass(frozen=True)
+class Interval:
+    start: datetime  # local
+    baseline_kwh: float | None  # None outside the event, and where there is no baseline
+    actual_kwh: float | None
+    in_event: bool
+
+
+@dataclass(frozen=True)
+class Entry:
+    entry_id: int
+    recorded_at: datetime
+    amount: Decimal
+    reason: str
+    batch: int | None
+
+
+@dataclass(frozen=True)
+class Story:
+    meter_id: str
+    event_id: str
+    starts_at: datetime  # local
+    ends_at: datetime
+    currency: str
+    method: str
+    method_source: str
+    rule: str
+    status: str  # settled, provisional or held
+    reason: str | None  # why it is held: a code, a colon and the particulars
+    amount: Decimal | None
+    baseline_kwh: float | None
+    actual_kwh: float | None
+    intervals: tuple[Interval, ...]  # the event's, and a few hours on each side
+    baseline: Explanation
+    arithmetic: tuple[str, ...]
+    entries: tuple[Entry, ...]
+    notes: tuple[str, ...]

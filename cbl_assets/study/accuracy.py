@@ -1,0 +1,46 @@
+"""Errors of methods on the same meter-days. Positive means that the baseline is too high."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from cbl_assets.core.arrays import Bools, Columns
+from cbl_assets.study.trials import Trial
+
+# A method that serves under this share of what the best serves does not narrow the days on which all are compared.
+_COMPARABLE_COVERAGE = 0.5
+
+
+def comparable_methods(trials: Mapping[str, Trial]) -> set[str]:
+    served = {name: trial.served.sum() for name, trial in trials.items()}
+    return {name for name, count in served.items() if count and count >= _COMPARABLE_COVERAGE * max(served.values())}
+
+
+def common_days(trials: Mapping[str, Trial], comparable: Collection[str]) -> Bools:
+    """Meters x windows that every comparable method serves."""
+    possible = next(iter(trials.values())).possible
+    return np.asarray(np.all([possible, *(trials[name].served for name in comparable)], axis=0))
+
+
+def meter_scores(trial: Trial, common: Bools) -> Columns:
+    """Per meter, the sums from which the accuracy mart works out every metric."""
+    counted = (common & trial.served)[..., None]
+    load, error = np.where(counted, trial.load_kwh, 0), np.where(counted, trial.baseline_kwh - trial.load_kwh, 0)
+    meter_days = counted.sum(axis=(1, 2))
+    return {
+        "possible_days": trial.possible.sum(axis=1),
+        "served_days": trial.served.sum(axis=1),
+        "meter_days": meter_days,
+        "intervals": meter_days * load.shape[2],
+        "nonzero_intervals": (load != 0).sum(axis=(1, 2)),
+        "gross_load_kwh": np.abs(load).sum(axis=(1, 2)),
+        "error_kwh": error.sum(axis=(1, 2)),
+        "absolute_error_kwh": np.abs(error).sum(axis=(1, 2)),
+        "squared_error": np.square(error).sum(axis=(1, 2)),
+        "percentage_error": np.abs(error / np.where(load == 0, np.inf, load)).sum(axis=(1, 2)),
+    }
+
+
+def opi(mae_kwh: float, bias_kwh: float) -> float:
+    """The overall performance index of Schwarz et al. (2020), eq. 3, with equal weights."""
+    return (mae_kwh + abs(bias_kwh)) / 2

@@ -1,0 +1,63 @@
+"""A method tried on days whose true load is known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cbl_assets.baselines.estimate import estimate, fit
+from cbl_assets.baselines.method import Method
+from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.events import Window
+from cbl_assets.core.panel import Panel
+
+Fit = Callable[[Method, Panel, Window, Panel], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Meters x windows x intervals. A meter-day is NaN throughout where the method refused, or the load is unknown."""
+
+    baseline_kwh: Floats
+    load_kwh: Floats
+
+    @cached_property
+    def possible(self) -> Bools:
+        return np.asarray(~np.isnan(self.load_kwh).any(axis=2))
+
+    @cached_property
+    def served(self) -> Bools:
+        return self.possible & ~np.isnan(self.baseline_kwh).any(axis=2)
+
+    def totals(self, counted: Bools) -> tuple[Floats, Floats]:
+        """Baseline and load per meter and window; NaN where not counted."""
+        baseline, load = (np.where(counted, kwh.sum(axis=2), np.nan) for kwh in (self.baseline_kwh, self.load_kwh))
+        return baseline, load
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """A method, ready for some windows of equal length."""
+
+    method: Method
+    windows: Sequence[Window]
+    models: Sequence[Any]
+    controls: Panel
+
+    @classmethod
+    def fitted(
+        cls, method: Method, windows: Sequence[Window], sample: Panel, controls: Panel, fit: Fit = fit
+    ) -> "Contender":
+        return cls(method, windows, [fit(method, sample, window, controls) for window in windows], controls)
+
+    def trial(self, panel: Panel) -> Trial:
+        shape = (len(panel), len(self.windows), len(self.windows[0].slots) if self.windows else 0)
+        baseline_kwh, load_kwh = np.empty(shape), np.empty(shape)
+        for number, (window, model) in enumerate(zip(self.windows, self.models, strict=True)):
+            baseline_kwh[:, number] = estimate(self.method, panel, window, self.controls, model).kwh
+            kwh, measured = panel.actual(window)
+            known = measured.all(axis=1) & panel.days(window.day, window.last_day).sound.all(axis=1)
+            load_kwh[:, number] = np.where(known[:, None], kwh, np.nan)
+        return Trial(baseline_kwh, load_kwh)

@@ -1,0 +1,55 @@
+"""The programme's days and events, as the warehouse knows them."""
+
+from datetime import date
+
+from cbl_assets.core.calendar import Calendar
+from cbl_assets.core.clock import days_from, utc
+from cbl_assets.core.events import Event
+from cbl_assets.core.settings import ProgramSettings
+from cbl_assets.warehouse.database import Warehouse
+
+
+def data_span(warehouse: Warehouse) -> tuple[date, date] | None:
+    """The first and last day with readings."""
+    first, last = warehouse.rows("select min(day), max(day) from days")[0]
+    return (first, last) if first else None
+
+
+def last_finished_day(warehouse: Warehouse) -> date | None:
+    finished: date | None = warehouse.value("select max(day) from days where verdict not in ('pending', 'unchecked')")
+    return finished
+
+
+def verdicts(warehouse: Warehouse, first: date, last: date) -> dict[date, str]:
+    """Each day's verdict. Days that the feed has yet to reach are pending."""
+    known = dict(warehouse.rows("select day, verdict from days"))
+    latest = max(known, default=date.min)
+    return {day: known.get(day, "pending" if day > latest else "passed") for day in days_from(first, last)}
+
+
+def read_events(warehouse: Warehouse, first: date = date.min, last: date = date.max) -> list[Event]:
+    """Events of any kind that touch a span of days, in order."""
+    rows = warehouse.rows(
+        """select event_id, epoch(starts_at), epoch(ends_at), kind, epoch(notified_at), price_per_kwh
+        from events where last_day >= $first and day <= $last order by starts_at, event_id""",
+        first=first,
+        last=last,
+    )
+    return [
+        Event(event_id, utc(start), utc(end), kind, None if notified is None else utc(notified), price)
+        for event_id, start, end, kind, notified, price in rows
+    ]
+
+
+def read_calendar(warehouse: Warehouse, program: ProgramSettings, first: date, last: date) -> Calendar:
+    return Calendar.build(
+        program.clock,
+        first,
+        last,
+        holidays=program.holidays,
+        extra_holidays=program.extra_holidays,
+        events=read_events(warehouse, first, last),
+        blocked={
+            day for day, verdict in verdicts(warehouse, first, last).items() if verdict not in ("passed", "released")
+        },
+    )

@@ -1,0 +1,26 @@
+"""DuckDB connections, all with the same safe defaults."""
+
+from pathlib import Path
+
+import duckdb
+
+# Nothing is fetched from the network, and no query picks up a Python variable by its name.
+_CONFIG = {
+    "autoinstall_known_extensions": "false",
+    "python_enable_replacements": "false",
+}
+
+
+def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> duckdb.DuckDBPyConnection:
+    connection = duckdb.connect(str(path), read_only=read_only, config=dict(_CONFIG))
+    connection.execute("set enable_progress_bar = false")
+    return connection
+
+
+def literal(text: object) -> str:
+    """A SQL string, for the statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

@@ -1,0 +1,67 @@
+"""The marts: a SQL file each, whose opening comment describes the table. Columns are described in columns.toml."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from itertools import takewhile
+
+from cbl_assets.core.folder import bundled
+
+# The asset that writes each table a mart can read. meter_keys and the like never change what they have said.
+WRITTEN_BY = {
+    "feed_files": ("feed_files",),
+    "events": ("events",),
+    "meters": ("meters",),
+    "day_quality": ("days", "day_checks", "releases"),
+    "baselines": (
+        "baselines",
+        "event_intervals",
+        "event_models",
+        "method_totals",
+        "error_bands",
+        "method_fits",
+        "gaming_flags",
+    ),
+    "settlements": ("settlements", "event_runs", "terms", "closed_changes"),
+    "ledger": ("ledger", "batches"),
+    "proxy_days": ("studies", "proxy_days"),
+    "method_trials": ("study_methods", "meter_scores", "payment_trials", "threshold_trials", "meter_trials"),
+    "meter_profiles": ("meter_profiles", "elbow_curve", "shape_dictionary"),
+    "group_accuracy": ("group_accuracy",),
+    "responders": ("responders",),
+    "alerts": ("alerts",),
+}
+
+
+@dataclass(frozen=True)
+class Mart:
+    name: str
+    query: str
+
+    @property
+    def description(self) -> str:
+        return " ".join(
+            line[2:].strip() for line in takewhile(lambda line: line.startswith("--"), self.query.splitlines())
+        )
+
+    @property
+    def assets(self) -> list[str]:
+        """The assets whose tables it reads."""
+        tables = set(re.findall(r"\b(?:from|join)\s+(\w+)", re.sub("--.*", "", self.query)))
+        return [asset for asset, written in WRITTEN_BY.items() if tables.intersection(written)]
+
+    def describe(self, column: str) -> str:
+        """A name means one thing in every table, unless the table has its own entry."""
+        descriptions = _column_descriptions()
+        return descriptions.get(self.name, {}).get(column) or descriptions["any"][column]
+
+
+@cache
+def marts() -> tuple[Mart, ...]:
+    return tuple(Mart(path.stem, path.read_text("utf-8")) for path in sorted((bundled("sql") / "marts").glob("*.sql")))
+
+
+@cache
+def _column_descriptions() -> dict[str, dict[str, str]]:
+    return tomllib.loads((bundled("sql") / "marts" / "columns.toml").read_text("utf-8"))

@@ -1,0 +1,74 @@
+"""What a change makes stale. Marks are made in the transaction of the change, so a crash loses none."""
+
+from collections.abc import Iterable
+from datetime import date
+from enum import StrEnum
+
+from cbl_assets.warehouse.database import Warehouse
+
+
+class Reason(StrEnum):
+    """Why an event is worked out again, as the ledger words it."""
+
+    SETTLED = "settled"
+    READINGS = "late or corrected readings"
+    WEATHER = "late or corrected weather"
+    QUALITY = "a day's quality verdict changed"
+    RELEASED = "released after review"
+    EDITED = "event edited"
+    WITHDRAWN = "event withdrawn"
+    OTHER_EVENT = "another event changed"
+    ENROLMENT = "enrolment changed"
+    RESTATED = "restated under new settings"
+    COMPARISON = "comparison methods changed"
+
+
+def mark_days(warehouse: Warehouse, asset: str, days: Iterable[date], *, all_meters: bool = True) -> None:
+    """Mark those of the days that the programme has."""
+    warehouse.execute(
+        "insert into stale_days select $asset, day, $all_meters from days where day in (select unnest($days::date[]))",
+        asset=asset,
+        days=list(days),
+        all_meters=all_meters,
+    )
+
+
+def stale_days(warehouse: Warehouse, asset: str, first: date, last: date) -> dict[date, bool]:
+    """The asset's stale days in a span, in order, and whether each is stale for all meters."""
+    return dict(
+        warehouse.rows(
+            """select day, bool_or(all_meters) from stale_days
+            where asset = $asset and day between $first and $last group by day order by day""",
+            asset=asset,
+            first=first,
+            last=last,
+        )
+    )
+
+
+def clear_days(warehouse: Warehouse, asset: str, first: date, last: date) -> None:
+    warehouse.execute(
+        "delete from stale_days where asset = $asset and day between $first and $last",
+        asset=asset,
+        first=first,
+        last=last,
+    )
+
+
+def mark_events(
+    warehouse: Warehouse, reason: Reason, where: str, *, measured: bool = False, **arguments: object
+) -> None:
+    """Mark the events of `event_runs` that meet a condition. With `measured`, only their amounts are stale."""
+    warehouse.execute(
+        f"""insert into stale_events
+        select event_id, day, $reason, $measured from event_runs where {where}
+        except select * from stale_events""",
+        reason=reason.value,
+        measured=measured,
+        **arguments,
+    )
+
+
+def mark_events_reading(warehouse: Warehouse, reason: Reason, first: date, last: date) -> None:
+    """Mark the events whose look-back holds any day of a span."""
+    mark_events(warehouse, reason, "reads_from <= $last and last_day >= $first", first=first, last=last)

@@ -1,0 +1,41 @@
+-- One row per event: its times, the settings it was settled under, and its totals.
+with totals as (
+    select
+        event_id,
+        count(*) as meters,
+        count(*) filter (status = 'held') as held_meters,
+        sum(amount) as amount
+    from settlements
+    group by event_id
+)
+
+select
+    event_id,
+    coalesce(e.kind, 'reduce') as kind,
+    e.starts_at,
+    e.ends_at,
+    e.notified_at,
+    coalesce(e.day, r.day) as day,
+    case
+        when r.closed then 'closed'
+        when e.kind = 'exclude' then 'excluded'
+        when r.event_id is null then 'waiting'
+        when t.held_meters = t.meters then 'held'
+        when r.provisional then 'provisional'
+        else 'settled'
+    end as status,
+    terms.settings ->> '$.baseline.method' as method,
+    terms.settings ->> '$.settlement.rule' as rule,
+    r.price_per_kwh,
+    r.period_first,
+    r.period_last,
+    coalesce(t.meters, 0) as meters,
+    coalesce(t.held_meters, 0) as held_meters,
+    money(t.amount) as amount,
+    r.note,
+    terms.settings
+from events as e
+full join event_runs as r using (event_id)
+left join terms using (terms_id)
+left join totals as t using (event_id)
+order by day, e.starts_at, event_id

@@ -1,0 +1,9 @@
+-- One row per booking, never changed or removed. A correction is a new entry, so the ledger sums to the settled amounts.
+select
+    l.entry_id,
+    l.event_id,
+    l.meter_id,
+    money(l.amount) as amount,
+    l.reason,
+    l.recorded_at
+from ledger as l

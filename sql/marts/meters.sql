@@ -1,0 +1,10 @@
+-- One row per meter in any feed.
+select
+    meter_id,
+    role,
+    segment,
+    station_id,
+    nullif(enrolled_from, date '0001-01-01') as enrolled_from,
+    nullif(enrolled_to, date '9999-12-31') as enrolled_to,
+    first_day
+from meters

@@ -1,0 +1,22 @@
+-- One row per event and enrolled participant: what is owed, or why it is held.
+select
+    s.event_id,
+    k.meter_id,
+    s.method,
+    s.rule,
+    s.baseline_kwh,
+    s.actual_kwh,
+    s.baseline_kwh - s.actual_kwh as reduction_kwh,
+    money(s.amount) as amount,
+    s.status,
+    s.reason,
+    s.reference_days,
+    s.price_per_kwh,
+    s.threshold_rate,
+    s.p_value,
+    leader.meter_id as group_id,
+    s.group_baseline_kwh,
+    s.group_actual_kwh
+from settlements as s
+inner join meter_keys as k using (meter_key)
+left join meter_keys as leader on s.group_key = leader.meter_key

@@ -1,0 +1,15 @@
+-- One row per event whose baselines are missing or stale. An event is due once the readings reach its day.
+with due as (
+    select event_id, day from events where kind = 'reduce' and day <= (select max(day) from days)
+),
+
+marked as (
+    select event_id, day from stale_events where not measured
+    union
+    select event_id, day from due anti join event_runs using (event_id)
+)
+
+select m.event_id, min(coalesce(d.day, m.day)) as day
+from marked as m
+left join due as d using (event_id)
+group by m.event_id
