@@ -4,14 +4,17 @@ import re
 from collections.abc import Collection, Iterator
 
 import numpy as np
+import pyarrow.compute as pc
 
 from cbl_assets.core.arrays import Bools
+from cbl_assets.feeds.buffers import to_numpy
 from cbl_assets.feeds.cells import Cells, Rows, Table, Wanted, blank, is_text
 from cbl_assets.feeds.headings import key
 
 _REMARK = re.compile(
-    r"#|\*|-{3}|={3}|\(?\d+ (rows?|records?)\b|((grand |sub-?)?totals?|sum|summe|gesamt|end of|generated|exported|printed"
-    r"|created|source|notes?|disclaimer|copyright|data for period)\b",
+    r"#(?!#|N/A|\w+[!?])|\*|```|-{3}|={3}|\(\d+ (rows?|records?)\b"  # but not a spreadsheet's #### or #REF!
+    r"|((grand |sub-?)?totals?|sum|summe|gesamt|end of|generated|exported|printed|created|source|notes?|disclaimer"
+    r"|copyright|data for period)\b",
     re.IGNORECASE,
 )
 
@@ -33,7 +36,7 @@ def with_first_column(table: Table, wanted: Wanted) -> Wanted:
 def without_noise(rows: Rows, anchor: int) -> Rows:
     stamps = rows[anchor]
     if is_text(stamps):
-        odd = np.array([not text[:1].isdigit() for text in stamps.texts], bool)
+        odd = ~to_numpy(pc.match_substring_regex(stamps.encoded[1], r"^\s*\d"))
         suspects = stamps.spread(odd) if odd.any() else odd[:0]
     else:
         suspects = blank(stamps)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
 from cbl_assets.core.arrays import Bools, Ints
@@ -49,7 +50,9 @@ class Cells:
     @cached_property
     def texts(self) -> list[str]:
         """The distinct values, trimmed."""
-        return [trimmed(text) for text in self.encoded[1].to_pylist()]
+        texts = self.encoded[1].to_pylist()
+        untidy = pc.match_substring_regex(self.encoded[1], f'^[{PADDING}]|["{PADDING}]$')
+        return list(map(trimmed, texts)) if untidy.null_count or untidy.true_count else texts
 
     def distinct(self, parse: Callable[[str], Any]) -> list[Any]:
         parsed: list[Any] = []

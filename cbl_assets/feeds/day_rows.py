@@ -26,7 +26,6 @@ _REPEAT_MARK = re.compile(r"\s?(\*|\(?dst\)?|(?<=\d)[abx])$")
 class DayColumns:
     """Columns in the order of time, as on a day of 25 hours if there are spare ones for that."""
 
-    label: str  # their headings, without the numbers
     positions: list[int]
     step_s: int
     offsets_s: Ints  # from midnight, on the wall clock
@@ -70,15 +69,15 @@ def day_columns(
         offsets_s, named_by = (names - min(names.min(), 1)) * step_s, "number"
     again = np.array([offset in offsets_s[:at] for at, offset in enumerate(offsets_s)])
     spare = again | (offsets_s >= DAY_S)
-    regular = np.sort(offsets_s[~spare])
+    regular = offsets_s[~spare] if timed else np.sort(offsets_s[~spare])
     if len(regular) != per_day or (np.diff(regular) != step_s).any() or regular[0] > 0 or spare.sum() > per_day // 24:
         raise FeedError(
-            f"The {len(run)} interval columns do not make up one day of equal intervals. "
+            f"The {len(run)} interval columns do not run from midnight to midnight in equal steps. "
             f"Give each interval one column. To leave columns out: {setting('ignore_columns')}",
             line=line,
         )
     order = np.lexsort((offsets_s, again, offsets_s // HOUR_S))
-    return DayColumns(label, positions[order].tolist(), step_s, offsets_s[order], spare[order], named_by)
+    return DayColumns(positions[order].tolist(), step_s, offsets_s[order], spare[order], named_by)
 
 
 def change_days(zone: tzinfo, midnights: Ints) -> list[tuple[Change, Bools]]:
@@ -107,7 +106,7 @@ def _runs_on(columns: DayColumns, change: Change, values: Floats) -> Bools:
     """Which rows of a clock-change day list its real intervals one after another, whatever the headings say."""
     filled, used = ~np.isnan(values), np.nan_to_num(values) != 0
     if change.repeats:
-        return filled[:, columns.spare].any(axis=1)
+        return np.asarray(filled[:, columns.spare].any(axis=1))
     skipped = change.covers(change.first_wall // DAY_S * DAY_S + columns.offsets_s) & ~columns.spare
     last_hour = columns.offsets_s >= DAY_S - change.shift_s
     ends_early = filled[:, skipped].any(axis=1) & ~filled[:, last_hour].any(axis=1)

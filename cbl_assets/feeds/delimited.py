@@ -22,13 +22,14 @@ from cbl_assets.feeds.text import Block, blocks, numbered_lines
 
 SEPARATORS = ",;\t|"
 HEADER_SEARCH_LINES = 100
+MAX_COLUMNS = 2000
 SAMPLE_BYTES = 32 << 10
 MAX_THREADS = 4
 
 # How well some headings fit: whether all that is needed is there, and how many are known.
 Fit = Callable[[list[str]], tuple[bool, int]]
 
-_DATED = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2}")
+_DATED = re.compile(r"\d[-/.]\d{1,2}[-/.]\d\d|\b[A-Za-z]{3,9}[- ](\d\d?,? )?20\d\d\b")
 _END = "\0"  # never in the text, so it comes back as a record of its own unless a quote is open
 
 
@@ -55,6 +56,10 @@ def delimited_table(source: Source, fit: Fit) -> Table:
     if not lines:
         raise FeedError("The file is empty. Fetch it again, or remove it.")
     header = _find_header(lines, fit)
+    if len(header.headings) > MAX_COLUMNS:
+        raise FeedError(
+            f"The header has over {MAX_COLUMNS} columns. Give a reading or a day per row.", line=header.line
+        )
     title = [split_line(line, header.separator) for number, line in lines if number < header.line]
     name = "xlsx" if source.is_sheet else "csv"
     read, sample = partial(_read, source, header), partial(_sample, source, header)
@@ -71,9 +76,9 @@ def _find_header(lines: list[tuple[int, str]], fit: Fit) -> _Header:
             if dated_lines > 2:
                 break
             continue
-        for separator in [mark for mark in SEPARATORS if mark in line] or ",":
+        for separator in [mark for mark in SEPARATORS if 0 < line.count(mark) < MAX_COLUMNS] or ",":
             header = _Header(number, separator, split_line(line, separator))
-            complete, known = fit(header.headings)
+            complete, known = fit(header.headings[:MAX_COLUMNS])
             if complete and (not found or (known > 1 and _supersedes(header, found))):
                 found, dated_lines = header, 0
             if known > most_known:
@@ -173,7 +178,7 @@ def _records(block: Block, header: _Header) -> list[tuple[int, list[str]]]:
             line = block.first_line + reader.line_num
     except csv.Error:
         raise FeedError(
-            "A quote opens here and does not close. Close it, or fetch the file again.", line=line
+            "A quote opens here and does not close, or a cell is over 128 kB. Correct the row.", line=line
         ) from None
     if records and not text.endswith("\n"):
         _check_last_row(*records[-1], header)

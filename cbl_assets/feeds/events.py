@@ -145,7 +145,8 @@ def _price(decimal: str | None, text: str) -> Decimal | None:
     price = Decimal(plain)
     if not 0 <= price < 10**9:
         raise Unreadable("is negative or no possible price. Correct it, or leave it empty for the programme's price.")
-    return abs(price if price == price.quantize(PRICE_PLACES) else price.quantize(PRICE_PLACES))
+    rounded = price.quantize(PRICE_PLACES)  # a spreadsheet's 0.30000000000000004 is 0.3
+    return abs(price if price == rounded else rounded)
 
 
 def _check_ids(events: list[tuple[int, Event]]) -> None:
@@ -167,8 +168,9 @@ def _check_grid(events: list[tuple[int, Event]], clock: Clock, settings: FeedSet
         for moment in (clock.local(int(event.start.timestamp())), clock.local(int(event.end.timestamp()))):
             if moment.second or moment.minute % clock.interval_minutes:
                 raise FeedError(
-                    f"Event {quoted(event.event_id)} starts or ends at {moment:%H:%M:%S}, off the {clock.interval_minutes}-minute "
-                    "grid. Correct the time, or set a shorter program.interval_minutes.",
+                    f"Event {quoted(event.event_id)} starts or ends at {moment:%H:%M:%S}, off the "
+                    f"{clock.interval_minutes}-minute grid. Correct the time, "
+                    "or set a shorter program.interval_minutes.",
                     line=line,
                 )
 
@@ -177,7 +179,7 @@ def _check_overlaps(events: list[tuple[int, Event]]) -> None:
     for (earlier_line, earlier), (line, later) in pairwise(events):
         if later.start < earlier.end:
             raise FeedError(
-                f"Event {quoted(later.event_id)} overlaps {quoted(earlier.event_id)} on line {earlier_line}, so the same "
-                "reduction would be paid twice. Shorten one, or join them.",
+                f"Event {quoted(later.event_id)} overlaps {quoted(earlier.event_id)} on line {earlier_line}, so "
+                "the same reduction would be paid twice. Shorten one, or join them.",
                 line=line,
             )

@@ -141,7 +141,8 @@ class _Trends:
         if found.any():
             row = int(self.first_rows[found.argmax()])
             raise FeedError(
-                f"The values of meter {quoted(self.table[0][row].as_py())} only ever rise, so they are cumulative register "
-                f"values. Export the energy used in each interval. If they are that: {setting('allow_rising = true')}",
+                f"The values of meter {quoted(self.table[0][row].as_py())} only ever rise, so they are cumulative "
+                "register values. Export the energy used in each interval. "
+                f"If they are that already: {setting('allow_rising = true')}",
                 line=self.table["line"][row].as_py(),
             )

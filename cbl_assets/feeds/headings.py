@@ -18,14 +18,17 @@ METER_ID = (
     "meternumber meterno meternr meter meterserialnumber meterserial zahlernummer"
 )
 _REMARK = re.compile(r"\((utc|gmt|z|local|local time|optional|[ymdhs:/. -]{6,})\)|[ _](utc|gmt|local)$")
+# Kept as one word however it is spaced or cased, since the "Wh" of "k Wh" is a thousand times less.
+_UNIT = re.compile(
+    r"(?:(?<![a-z])[km][ _.-]?w[ _./·-]?h|(?<![a-z])[km][ _.-]w|[km]?(?:wh|varh|vah)|(?-i:kW))(?!(?-i:[a-z]))",
+    re.IGNORECASE,
+)
 
 
 @lru_cache(maxsize=4096)
 def words(text: str) -> tuple[str, ...]:
     """Lower-case words and numbers, without accents."""
-    text = re.sub(
-        r"(?i)([km]?)(wh|varh|vah)(?![a-z])", lambda unit: f" {unit[0].lower()}", text[:300].replace("kW", " kw")
-    )
+    text = _UNIT.sub(lambda unit: " " + re.sub(r"[\W_]", "", unit[0].lower()), text[:300])
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     plain = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()
     return tuple(re.findall(r"[a-z]+|[0-9]+", plain))
@@ -55,7 +58,10 @@ class Headings:
         self.roles: dict[str, int] = {}
         for role, heading in self.mapped.items():
             exact = [at for at, name in enumerate(names) if name == heading.strip()]
-            self.claim(role, exact[0]) if exact else self._claim_first(role, [key(heading)])
+            if exact:
+                self.roles[role] = exact[0]
+            else:
+                self._claim_first(role, [key(heading)])
         for role, keys in synonyms.items():
             if role not in self.mapped:
                 self._claim_first(role, keys.split())
@@ -63,10 +69,7 @@ class Headings:
     def _claim_first(self, role: str, keys: Sequence[str]) -> None:
         free = {self.keys[at]: at for at in reversed(self.free)}
         if found := [free[each] for each in keys if each in free]:
-            self.claim(role, found[0])
-
-    def claim(self, role: str, position: int) -> None:
-        self.roles[role] = position
+            self.roles[role] = found[0]
 
     @property
     def free(self) -> list[int]:
@@ -103,7 +106,8 @@ class Headings:
                 if role not in self.roles and (alike or re.search(pattern, self.keys[at])):
                     remedy = setting(f'ignore_columns = ["{self.names[at][:60]}"]').replace("Set", "set", 1)
                     raise FeedError(
-                        f"Column {quoted(self.names[at])} would be ignored, but looks like {role}. Rename it, or {remedy}",
+                        f"Column {quoted(self.names[at])} would be ignored, but looks like {role}. "
+                        f"Rename it, or {remedy}",
                         line=line,
                     )
 

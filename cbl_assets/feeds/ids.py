@@ -13,6 +13,7 @@ from cbl_assets.feeds.cells import PADDING, Cells, Unreadable
 LONGEST_ID = 200
 
 _ROUNDED = r"^\d([.,]\d+[eE]\+?|[eE]\+)\d+$"
+_FORMATTED = r"^([1-9]\d*\.0|[1-9]\d{0,2}(,\d{3})+)$"  # as a number, but with all its digits
 _ORDINARY = (string.ascii_letters + string.digits + "-_:/#").encode()
 _ROUNDED_CAUSE = (
     "is an id that a spreadsheet turned into a rounded number in scientific notation, so its digits are lost. "
@@ -21,7 +22,7 @@ _ROUNDED_CAUSE = (
 _CAUSES = {
     "^$": "is no id. Fill it in, or remove the row.",
     _ROUNDED: _ROUNDED_CAUSE,
-    rf"[\x00-\x1f]|^.{{{LONGEST_ID + 1}}}": f"is no id: it is over {LONGEST_ID} characters or holds a control character.",
+    rf"[\x00-\x1f]|^.{{{LONGEST_ID + 1}}}": "is too long for an id, or holds a control character. Correct it.",
 }
 
 
@@ -43,7 +44,9 @@ def ids(cells: Cells, *, optional: bool = False) -> pa.Array:
     codes, distinct = cells.encoded
     distinct = pc.utf8_trim(pc.fill_null(distinct, strings([""])[0]) if distinct.null_count else distinct, PADDING)
     distinct = pc.replace_substring_regex(distinct, r"""^(?:=?"(.*)"|'(.*?)'?)$""", r"\1\2")
-    distinct = pc.utf8_normalize(pc.utf8_trim(distinct, PADDING), "NFC")
+    distinct = pc.utf8_normalize(pc.utf8_trim(pc.replace_substring(distinct, "\xa0", " "), PADDING), "NFC")
+    ungrouped = pc.replace_substring_regex(distinct, r"\.0$|,", "")
+    distinct = pc.if_else(pc.match_substring_regex(distinct, _FORMATTED), ungrouped, distinct)
     for pattern, cause in list(_CAUSES.items())[optional:]:
         cells.refuse(cells.spread(to_numpy(pc.match_substring_regex(distinct, pattern))), cause)
     return distinct.take(to_arrow(codes))

@@ -1,4 +1,4 @@
-"""NOAA's Integrated Surface Database, in its full fixed-width form and as ISD-Lite. Both are in UTC and tenths of °C."""
+"""NOAA's Integrated Surface Database, in full and as ISD-Lite. Both are in UTC and tenths of °C."""
 
 import re
 from collections.abc import Iterator

@@ -57,7 +57,6 @@ WEATHER_LAYOUTS = (
         "noaa_lcd",
         "station date hourlydrybulbtemperature",
         {"temperature": "hourlydrybulbtemperature", "humidity_pct": "hourlyrelativehumidity"},
-        "mdy",
         clock="standard",
         number=r"([-+]?\d+)(?:[.,](\d+))?s?",
     ),
@@ -65,13 +64,12 @@ WEATHER_LAYOUTS = (
         "noaa_global_hourly",
         "station date tmp dew",
         {"temperature": "tmp"},
-        "mdy",
-        "C",
-        "utc",
+        unit="C",
+        clock="utc",
         number=r"([-+]?\d{3})(\d),\w",
     ),
     Layout("noaa_ghcnh", "temperature temperaturequalitycode", unit="C", clock="utc"),
-    Layout("iowa_mesonet", "station valid", {"observed_at": "valid"}, "mdy", clock="utc"),
+    Layout("iowa_mesonet", "station valid", {"observed_at": "valid"}, clock="utc"),
 )
 
 

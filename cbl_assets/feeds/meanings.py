@@ -1,6 +1,7 @@
 """What a heading or a cell says of a meter value: its unit, its direction and its quality."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 from cbl_assets.feeds.cells import Unreadable
 from cbl_assets.feeds.headings import words
@@ -30,7 +31,7 @@ _NOT_ENERGY = {"kvarh", "varh", "mvarh", "kvah", "vah", "kvar", "kva", "reactive
 _NOT_ENERGY |= {"therm", "ccf", "voltage", "volts", "cost", "price", "credit", "rate", "tariff", "co", "carbon"}
 _CUMULATIVE = {"cumulative", "cumul", "accumulated", "register", "odometer", "zahlerstand", "lifetime"}
 _QUALITIES = {
-    ACTUAL: "a act actual r real v valid validated verified measured metered m ok good final raw normal",
+    ACTUAL: "a act actual r real v valid validated verified measured metered ok good final raw normal",
     ESTIMATED: "e est estimate estimated estimada s sub substitute substituted f i interpolated calculated derived "
     "suspect bad invalid questionable edited projected",
     MISSING: "n null missing",
@@ -63,20 +64,24 @@ def meaning(text: str) -> Meaning:
 
 
 def cell_meaning(text: str) -> Meaning:
-    """As `meaning`, and also the codes of registers: E1, B1 and Q1, A+ and A-, and OBIS 1.29.0 and 2.29.0."""
+    """As `meaning`, for a cell, where usage is import."""
+    said = meaning(text)
+    # Tariffs and rates name columns that are no energy, but in a cell they only say when it was used.
+    is_other = said.is_other and not {"rate", "tariff"}.intersection(words(text))
+    if said.direction:
+        return replace(said, is_usage=False, is_generation=False, is_other=is_other)
+    return replace(said, direction=IMPORT if said.is_usage else None, is_other=is_other)
+
+
+def register_meaning(text: str) -> Meaning:
+    """As `cell_meaning`, and also the codes of registers: E1, B1 and Q1, A+ and A-, and OBIS 1.29.0 and 2.29.0."""
     code = text.lower()
     letter = code[:1] if len(code) == 2 and code[1].isdigit() else None
-    if letter == "e" or code in ("a+", "+a", "ai", "in", "i") or "1.29." in code:
+    if letter == "e" or code in ("a+", "+a", "ai", "in") or "1.29." in code:
         return Meaning(direction=IMPORT)
     if letter == "b" or code in ("a-", "-a", "ae", "out") or "2.29." in code:
         return Meaning(direction=EXPORT)
-    said = meaning(text)
-    if letter in ("q", "k") or code in ("ri", "re"):
-        return Meaning(is_other=True)
-    way = said.direction or (EXPORT if said.is_generation else IMPORT if said.is_usage else None)
-    # Tariffs and rates name columns that are no energy, but in a cell they only say when it was used.
-    is_other = said.is_other and not {"rate", "tariff"}.intersection(words(text))
-    return Meaning(said.unit, way, said.is_usage and not said.direction, False, is_other, said.is_cumulative)
+    return Meaning(is_other=True) if letter in ("q", "k") or code in ("ri", "re") else cell_meaning(text)
 
 
 def quality(text: str) -> int:
@@ -96,4 +101,7 @@ def estimated_flag(text: str) -> int:
 
 
 def remark_quality(text: str) -> int:
-    return ESTIMATED if "estimat" in text.lower() else ACTUAL
+    """The grade that free text gives, such as a status or "* This data was estimated"."""
+    if text.lower() == "missing":
+        return MISSING
+    return ESTIMATED if re.search(r"estimat|substitut|interpolat|^(e|est)$", text.lower()) else ACTUAL

@@ -12,29 +12,27 @@ from cbl_assets.feeds.meanings import NET, Meaning, meaning
 from cbl_assets.feeds.source import quoted, setting
 from cbl_assets.feeds.tables import EXPORT, IMPORT
 
-VAGUE_TIMES = (
-    "timestamp datetime dateandtime readingtime readingdatetime readtime localtime tstp ts time zeitstempel zeit"
-)
 SYNONYMS = {
     "meter_id": f"{METER_ID} siteid site customerid customer householdid household buildingid accountnumber account id",
     "hour_number": "hourending he hourofday hournumber settlementperiod periodnumber intervalnumber hour period",
     "period": "timeperiod",
-    "interval_start": "intervalstart intervalstarttime startintervaldatetime startdatetime starttime usagestarttime start "
-    "periodstart startsat startat intervalbeginning from von datumvon zeitvon beginn",
-    "interval_end": "intervalend intervalendtime intervalending enddatetime endtime usageendtime readdateandendtime end "
-    "periodend periodending endsat endat to bis datumbis zeitbis ende",
+    "interval_start": "intervalstart intervalstarttime startintervaldatetime startdatetime starttime usagestarttime "
+    "start periodstart startsat startat intervalbeginning from von datumvon zeitvon beginn",
+    "interval_end": "intervalend intervalendtime intervalending enddatetime endtime usageendtime readdateandendtime "
+    "end periodend periodending endsat endat to bis datumbis zeitbis ende",
     "date": "date usagedate readingdate readdate intervaldate settlementdate startdate day datum fecha giorno data",
-    "time": VAGUE_TIMES + " uhrzeit",
-    "interval_minutes": "intervalminutes duration durationminutes intervallength interval minutes",
+    "time": "timestamp datetime dateandtime readingtime readingdatetime readtime localtime tstp ts time "
+    "zeitstempel zeit uhrzeit",
+    "interval_minutes": "intervalminutes duration durationminutes intervallength interval",
     "timezone": "timezone intervaltimezone tz utcoffset",
     "unit": "unit units uom unitofmeasure unitofmeasurement einheit",
     "direction": "direction flow flowdirection energydirection importexport",
     "channel": "channel channelid register registerid suffix nmisuffix obis",
     "type": "type readtype readingtype measurementtype measurement commodity fuel servicetype",
-    "quality": "quality qualityflag readingquality dataquality qualitycode qualitymethod estimatedactual metodoobtencion "
-    "readstatus status flag",
+    "quality": "quality qualityflag readingquality dataquality qualitycode qualitymethod estimatedactual "
+    "metodoobtencion",
     "estimated": "estimated isestimated estimate ersatzwert",
-    "notes": "",
+    "notes": "readstatus status flag",
     "revised_at": "revisedat revisiondate",
     "kwh": "",
     "import_kwh": "",
@@ -71,6 +69,13 @@ class MeterColumns(Headings):
         timed = bool(self.positions(*TIME_ROLES))
         return bool(values) and timed, len(self.roles) + bool(values)
 
+    def names_energy(self) -> bool:
+        """Whether the readings are plainly a meter's. A weather table can have watts of sunshine."""
+        said = [each.meaning for each in self._value_candidates()]
+        return bool(self.runs or self._named_values()) or any(
+            each.is_usage or each.unit not in (None, "w") for each in said
+        )
+
     def values(self, line: int | None) -> tuple[list[Values], Values | None]:
         """The readings, and the net value to use in rows where those are all empty."""
         self.check(line)
@@ -86,7 +91,7 @@ class MeterColumns(Headings):
                 "Export the energy used in each interval instead.",
                 line=line,
             )
-        return self._chosen(_most_telling(interval), line)
+        return self._chosen(self._most_telling(interval), line)
 
     def flag_columns(self, values: Values) -> list[int]:
         """The quality flags that stand beside a day's columns, if there is one for each."""
@@ -141,18 +146,17 @@ class MeterColumns(Headings):
         if len(imports) == len(exports) == 1:
             taken = replace(imports[0], meaning=replace(imports[0].meaning, direction=IMPORT), paired=True)
             return [taken, replace(exports[0], paired=True)], next((each for each in nets if not each.day), None)
-        nets = nets or [each for each in found if self.keys[each.positions[0]] == "kwh" and not exports]
+        nets = [each for each in found if self.keys[each.positions[0]] == "kwh" and not exports] or nets
         if len(nets) == 1:
             return nets, None
         names = ", ".join(quoted(self.names[each.positions[0]]) for each in found[:6])
         remedy = setting("columns.kwh, or columns.import_kwh and columns.export_kwh,")
         raise FeedError(f"It is not clear which columns hold the energy bought and sold: {names}. {remedy}", line=line)
 
-
-def _most_telling(found: list[Values]) -> list[Values]:
-    """Energy before power, and both before columns with no unit, unless those give a direction."""
-    for is_wanted in (lambda unit: unit.endswith("h"), bool):
-        if any(is_wanted(each.meaning.unit or "") for each in found):
-            directed = [each for each in found if each.meaning.direction and not each.meaning.unit]
-            return [each for each in found if is_wanted(each.meaning.unit or "")] + directed
-    return found
+    def _most_telling(self, found: list[Values]) -> list[Values]:
+        """Energy before power, and both before columns with no unit, unless those are named just for a direction."""
+        with_unit = [each for each in found if each.meaning.unit]
+        energy = [each for each in with_unit if (each.meaning.unit or "").endswith("h")]
+        directed = [each for each in found if each.meaning.direction and not each.meaning.unit]
+        plainly = [each for each in directed if self.mapped or len(words(self.names[each.positions[0]])) == 1]
+        return (energy or with_unit) + plainly if with_unit else found

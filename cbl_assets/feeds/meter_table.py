@@ -27,7 +27,7 @@ from cbl_assets.feeds.steps import Steps
 from cbl_assets.feeds.tables import EXPORT, IMPORT, INSTANT
 from cbl_assets.feeds.zones import DAY_S
 
-_NAME_METER = setting('columns.meter_id = "its heading", or meter_id = "the id",')
+CHECKED_ROWS = 200_000
 
 
 class MeterTable:
@@ -45,7 +45,7 @@ class MeterTable:
 
     def readings(self) -> Iterator[pa.Table]:
         tables = localised(self.source, self.times.zone, self._wall_readings())
-        for table in tables if self.id_positions else self._of_one_meter(tables):
+        for table in self._told_apart(tables):
             yield _ends_to_starts(table) if self.times.are_ends else table
 
     def _wall_readings(self) -> Iterator[tuple[pa.Table, Bools]]:
@@ -53,14 +53,22 @@ class MeterTable:
         others = [*self.columns.positions(*GRADERS, "revised_at"), *self.describer.roles.values(), *flags]
         positions = {*self.id_positions, *self.times.positions, *self.number_positions, *others}
         wanted = Wanted(positions, self.id_positions, self.number_positions, self.decimal or ".")
-        if day := self.values[0].day:
-            self.source.note(
-                f"Each row is a day of {day.step_s // 60}-minute intervals, named by their {day.named_by}."
-            )
+        self._note_columns()
         for rows in data_rows(self.table, wanted, self.times.anchor):
             rows = rows.where(~self.describer.kinds(rows, self.values[0]).is_other()) if self.describer.roles else rows
             if len(rows):
                 yield from self._of_rows(rows, flags)
+
+    def _note_columns(self) -> None:
+        if day := self.values[0].day:
+            self.source.note(
+                f"Each row is a day of {day.step_s // 60}-minute intervals, named by their {day.named_by}."
+            )
+        elif self.columns.keys[self.number_positions[0]] != "kwh":
+            headings = " and ".join(quoted(self.table.headings[each.positions[0]]) for each in self.values)
+            self.source.note(f"Readings come from {headings}.")
+        if self.id_positions and self.columns.keys[self.id_positions[0]] != "meterid":
+            self.source.note(f"Meter ids come from {quoted(self.table.headings[self.id_positions[0]])}.")
 
     def _of_rows(self, rows: Rows, flags: list[int]) -> Iterator[tuple[pa.Table, Bools]]:
         meter_ids, times = self._ids(rows), self.times.of(rows)
@@ -160,19 +168,29 @@ class MeterTable:
         )
         return meter_id
 
-    def _of_one_meter(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-        """Refuse stamps that recur throughout beside a column that is not understood: it may tell meters apart."""
-        unused = [self.table.headings[at] for at in self.columns.free if at not in self.number_positions]
+    def _told_apart(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+        """Stamps that recur throughout are no corrections: something that tells the rows apart has been missed."""
+        used = {*self.number_positions, *(at for run in self.columns.runs.values() for at, _ in run)}
+        headings = [self.table.headings[at] for at in self.columns.free if at not in used]
+        unused = [] if self.columns.layout.name else [name for name in headings if not meaning(name).is_other]
+        is_named = bool(self.id_positions or self.source.mapping.meter_id)
+        checked = 0
         for table in tables:
-            if unused and len(table) and not self.source.mapping.meter_id:
-                firsts = np.unique(to_numpy(table[1]) * 64 + series_of(table), return_index=True)[1]
-                if len(firsts) <= 0.6 * len(table):
-                    raise FeedError(
-                        f"Times recur, so the file seems to hold several meters, perhaps told apart by {quoted(unused[0])}. "
-                        + _NAME_METER,
-                        line=int(np.delete(to_numpy(table["line"]), firsts)[0]),
-                    )
+            if (unused or not is_named) and "revised_at" not in table.column_names and checked < CHECKED_ROWS:
+                _refuse_recurring(table.slice(0, CHECKED_ROWS), unused)
+                checked += len(table)
             yield table
+
+
+def _refuse_recurring(table: pa.Table, unused: list[str]) -> None:
+    firsts = np.unique(to_numpy(table[1]) * CHECKED_ROWS + series_of(table), return_index=True)[1]
+    if len(table) >= 4 and len(firsts) <= 0.6 * len(table):
+        clue = f"column {quoted(unused[0])} may tell them apart" if unused else "no column gives a meter_id"
+        remedy = setting("columns (such as meter_id or direction), or meter_id and ignore_columns if rows are resent,")
+        raise FeedError(
+            f"Times recur throughout, as if for several meters or channels, and {clue}. {remedy}",
+            line=int(np.delete(to_numpy(table["line"]), firsts)[0]),
+        )
 
 
 def _long(
@@ -203,7 +221,7 @@ def _ends_to_starts(table: pa.Table) -> pa.Table:
 def _with_sections(table: Table, columns: MeterColumns) -> Table:
     """Drop the headers that recur between sections, and add a column with the direction that the last one gave."""
     anchor, added = columns.roles["period"], len(table.headings)
-    columns.claim("direction", added)
+    columns.roles["direction"] = added
 
     def read(wanted: Wanted) -> Iterator[Rows]:
         exporting = False

@@ -55,34 +55,30 @@ class MeterTimes:
         """Settle the columns whose headings could mean several things by what they hold."""
         roles = self.roles
         if columns.runs:
-            roles["date"] = next(roles[role] for role in TIME_ROLES if role in roles)
-            self.roles = {
-                role: at
-                for role, at in roles.items()
-                if role not in (*TIME_ROLES[1:], "hour_number", "interval_minutes")
-            }
+            date = next(roles[role] for role in TIME_ROLES if role in roles)
+            self.roles = {role: roles[role] for role in ("timezone", "revised_at") if role in roles} | {"date": date}
             return
-        if "hour_number" in roles and any(":" in text for text in self._sample("hour_number")):
-            is_end = "end" in columns.keys[roles["hour_number"]] or columns.keys[roles["hour_number"]] == "he"
-            roles.setdefault("interval_end" if is_end else "time", roles.pop("hour_number"))
-        if "interval_minutes" in roles and "interval_minutes" not in columns.mapped:
-            lengths = {text for text in self._sample("interval_minutes") if text}
-            if columns.keys[roles["interval_minutes"]] == "interval" and (
-                len(lengths) > 6 or any(map(_PERIOD.match, lengths))
-            ):
-                roles.setdefault(
-                    "time" if any(":" in text for text in lengths) else "hour_number", roles.pop("interval_minutes")
-                )
-        if "time" in roles and any(_PERIOD.fullmatch(text[:100]) for text in self._sample("time")):
-            roles.setdefault("period", roles.pop("time"))
-        if "time" in roles and "date" not in roles and "interval_start" in roles:
-            roles["date"] = (
-                roles.pop("time")
-                if not any(re.search(r"\d[-/.]\d", text) for text in self._sample("interval_start"))
-                else roles["interval_start"]
+        heading_keys = {role: columns.keys[at] for role, at in columns.roles.items() if at < len(columns.keys)}
+        if heading_keys.get("interval_minutes") == "interval" and len(set(self._sample("interval_minutes"))) > 6:
+            self._move("interval_minutes", "hour_number")
+        if self._holds("hour_number", ":"):
+            self._move(
+                "hour_number", "interval_end" if heading_keys.get("hour_number") in ("he", "hourending") else "time"
             )
+        if self._holds("time", _PERIOD.pattern):
+            self._move("time", "period")
+        if "time" in roles and "interval_start" in roles and not self._holds("interval_start", r"\d{4}|[-/]"):
+            self._move("time", "date")
+        if "date" not in roles and "time" in roles and "hour_number" in roles and not self._holds("time", ":"):
+            self._move("time", "date")
         if "date" not in roles or roles.keys() & TIME_ROLES[1:]:
             roles.pop("hour_number", None)
+
+    def _move(self, role: str, new_role: str) -> None:
+        self.roles.setdefault(new_role, self.roles.pop(role))
+
+    def _holds(self, role: str, pattern: str) -> bool:
+        return role in self.roles and any(re.search(pattern, text[:100]) for text in self._sample(role))
 
     def _sample(self, role: str) -> list[str]:
         at = self.roles[role]
@@ -97,14 +93,14 @@ class MeterTimes:
 
     def _are_ends(self, by_day: bool) -> bool:
         stated = self.source.mapping.stamps
-        if by_day or "hour_number" in self.roles or self.stamp_role == "period":
+        if by_day or "hour_number" in self.roles or self.stamp_role == "period" or stated == "start":
             return False
         if self.stamp_role == "interval_end" or (stated == "end" and "interval_end" not in self.roles):
             self.source.note("Stamps mark the end of each interval.")
             return True
-        if self.stamp_role in ("time", "date") and not stated:
+        if self.stamp_role in ("time", "date"):
             heading = quoted(self.table.headings[self.roles[self.stamp_role]])
-            if any(re.search(r"(^|[ T])24:00", text) for text in self._sample(self.stamp_role)):
+            if self._holds(self.stamp_role, r"(^|[ T])24:00"):
                 remedy = setting('stamps = "end" or "start"')
                 raise FeedError(
                     f"Column {heading} has 24:00, so it may mark ends. {remedy}", line=self.table.header_line

@@ -1,6 +1,6 @@
 """What the unit, direction, channel and quality columns of a meter table say about each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,7 +11,16 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.buffers import strings, to_arrow
 from cbl_assets.feeds.cells import Rows, Table, Unreadable
 from cbl_assets.feeds.headings import from_title
-from cbl_assets.feeds.meanings import PER_KILO, Meaning, cell_meaning, estimated_flag, meaning, quality, remark_quality
+from cbl_assets.feeds.meanings import (
+    PER_KILO,
+    Meaning,
+    cell_meaning,
+    estimated_flag,
+    meaning,
+    quality,
+    register_meaning,
+    remark_quality,
+)
 from cbl_assets.feeds.meter_columns import MeterColumns, Values
 from cbl_assets.feeds.numbers import ABSENT
 from cbl_assets.feeds.source import Source, quoted, setting
@@ -86,7 +95,7 @@ class Describer:
 
     def kinds(self, rows: Rows, values: Values) -> Kinds:
         said: list[dict[str, tuple[str, Meaning]]] = [{}]
-        codes = np.zeros(len(rows), np.int32)
+        codes: Ints = np.zeros(len(rows), np.int32)
         for role, at in self.roles.items():
             cells = rows[at]
             meanings = list(zip(cells.texts, cells.distinct(partial(self._cell, role)), strict=True))
@@ -95,7 +104,13 @@ class Describer:
         return Kinds([self._kind(each, values) for each in said], codes)
 
     def _cell(self, role: str, text: str) -> Meaning:
-        said, mapping = cell_meaning(text), self.source.mapping
+        said = register_meaning(text) if role in ("direction", "channel") else cell_meaning(text)
+        mapping = self.source.mapping
+        if said.is_generation and role != "direction":
+            remedy = setting("columns.direction to this column if it is export, or else ignore_columns,")
+            raise Unreadable(f"could be export or all that was generated. {remedy}")
+        if said.is_generation:
+            return replace(said, direction=EXPORT)
         if said.is_cumulative and not said.is_other and not (mapping.allow_rising or role == "channel"):
             raise Unreadable("marks cumulative register values. Export the energy used in each interval instead.")
         if said.is_other:
@@ -137,6 +152,9 @@ class Describer:
     def grades(self, rows: Rows, flag_positions: list[int]) -> Ints | None:
         """The worst quality that any flag gives each value, as rows x 1 or rows x the day's columns."""
         graders = {self.columns.roles[role]: grade for role, grade in GRADERS.items() if role in self.columns.roles}
+        if "notes" in self.columns.roles:
+            heading = quoted(self.table.headings[self.columns.roles["notes"]])
+            self.source.note(f"Values count as actual unless column {heading} says estimated or missing.")
         found = [rows[at].convert(grade, np.int8)[:, None] for at, grade in graders.items()]
         if flag_positions:
             found.append(np.column_stack([rows[at].convert(quality, np.int8) for at in flag_positions]))

@@ -95,8 +95,10 @@ def _offset(seconds: str, line: int) -> str:
 
 
 def _stamp(time: str, offset: str) -> str:
-    """Unix times are in UTC already."""
-    return time + offset if ":" in time else time
+    """Unix times are in UTC already, and a workbook gives midnight as a bare date."""
+    if time.isdigit() and len(time) > 8:
+        return time
+    return time + offset if ":" in time else f"{time} 00:00{offset}"
 
 
 def _weather(source: Source, format_name: str, records: list[Record]) -> WeatherTable:

@@ -93,7 +93,7 @@ def _reader(source: Source) -> Reader:
     table = open_table(source, partial(_fit, source.mapping))
     meter, weather = (columns(table.headings, source.mapping) for columns in (MeterColumns, WeatherColumns))
     (is_meter, meter_columns), (is_weather, weather_columns) = meter.fit(), weather.fit()
-    if is_meter and not (is_weather and "meter_id" not in meter.roles and "station_id" in weather.roles):
+    if is_meter and (meter.names_energy() or not is_weather):
         return MeterTable(source, table)
     if is_weather or weather_columns > meter_columns or weather.mapped.keys() & {"temperature"}:
         return WeatherTable(source, table)

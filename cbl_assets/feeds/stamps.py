@@ -100,7 +100,7 @@ def _date_order(source: Source, table: Table, positions: Collection[int], usual_
             break
     if doubt and not (usual_order or dotted):
         raise doubt
-    return _announced(source, usual_order or "dmy") if doubt else usual_order
+    return _announced(source, "dmy" if dotted else usual_order or "dmy") if doubt else usual_order
 
 
 def _ambiguous(text: str, line: int) -> FeedError:

@@ -61,10 +61,10 @@ def _encoding(source: Source) -> str | None:
     for zeros, encoding in ((head[1:400:2], "utf-16-le"), (head[0:400:2], "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros) and head[:400].count(0) < 1.2 * len(zeros):
             return encoding
-    declared = re.match(rb"\s*<\?xml[^>]{0,60}encoding=[\"']((?:iso-8859-|windows-125|latin-?)\d+)", head, re.I)
+    declared = re.match(rb"\s*<\?xml[^>]{0,60}encoding=[\"'](?!utf|ucs|us-|ascii)([\w-]+)", head, re.I)
     try:
-        return codecs.lookup(declared[1].decode()).name if declared else None
-    except LookupError:
+        return declared[1].decode() if declared and "<".encode(declared[1].decode()) == b"<" else None
+    except (LookupError, ValueError):
         return None
 
 

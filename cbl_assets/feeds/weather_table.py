@@ -42,7 +42,7 @@ SYNONYMS = {
     "observed_at": "observedat observationtime timestamp datetime valid time",
     "date": "date",
     "temperature": " ".join([*_UNIT_OF, _TEMPERATURES.replace(" tmp ", " ")]),
-    "humidity_pct": "humiditypct humidity relativehumidity relativehumidity2m relativehumiditypct humiditypercent relh rh",
+    "humidity_pct": "humiditypct humidity relativehumidity relativehumidity2m relativehumiditypct relh rh",
     "unit": "unit units",
     **{part: part for part in ("year", "month", "day", "hour", "minute")},
 }

@@ -1,0 +1,238 @@
+"""Small feed files in every format, and what the readers make of them."""
+
+import json
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from cbl_assets.core.errors import FeedError
+from cbl_assets.core.feed_settings import FeedSettings
+from cbl_assets.feeds.reading import open_feed
+
+PLAIN = "meter_id,interval_start,kwh\n"
+
+
+def saved(folder, content, name="feed.csv"):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def settings_of(limits=None, **mapping):
+    return FeedSettings(files=[{"pattern": "*", **mapping}] if mapping else [], **(limits or {}))
+
+
+class Reader:
+    """Reads content as a feed file. Keywords other than those named are the file's mapping."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def open(self, content, *, zone="UTC", name="feed.csv", batch_rows=100_000, limits=None, **mapping):
+        path = saved(self.folder, content, name)
+        return open_feed(path, timezone=zone, settings=settings_of(limits, **mapping), name=name, batch_rows=batch_rows)
+
+    def rows(self, content, **options):
+        return [row for batch in self.open(content, **options).batches for row in batch.to_pylist()]
+
+    def __call__(self, content, **options):
+        """Sorted (id, UTC time, value); readings of one interval keep their order."""
+        triples = [tuple(row.values())[:3] for row in self.rows(content, **options)]
+        found = [(name, f"{at:%Y-%m-%d %H:%M}", value and round(value, 9)) for name, at, value in triples]
+        return sorted(found, key=lambda row: row[:2])
+
+    def refusal(self, content, match, **options):
+        with pytest.raises(FeedError, match=match) as caught:
+            self.rows(content, **options)
+        assert caught.value.__cause__ is None, "a reader crashed"
+        return caught.value
+
+
+def series(name, first, values, minutes=60):
+    """What a Reader gives for consecutive intervals from a UTC time."""
+    start = datetime.fromisoformat(first).replace(tzinfo=UTC)
+    return [(name, f"{start + timedelta(minutes=minutes * n):%Y-%m-%d %H:%M}", value) for n, value in enumerate(values)]
+
+
+def lines(header, rows):
+    return header.rstrip("\n") + "\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def nem12_day(day, values, quality="A", updated="20240715030000"):
+    return f"300,{day},{','.join(map(str, values))},{quality},,,{updated},\n"
+
+
+def green_button(*streams):
+    """A feed from (usage point, reading type's XML, [(start, duration, value, quality)])."""
+
+    def entry(body, **links):
+        tags = "".join(f'<link rel="{rel.rstrip("_")}" href="{href}"/>' for rel, href in links.items())
+        return f"<entry>{tags}<content>{body}</content></entry>\n"
+
+    text = ""
+    for n, (point, reading_type, readings) in enumerate(streams):
+        meter = f"User/1/UsagePoint/{point}/MeterReading"
+        block = "".join(
+            f"<e:IntervalReading><e:ReadingQuality><e:quality>{quality}</e:quality></e:ReadingQuality><e:timePeriod>"
+            f"<e:duration>{duration}</e:duration><e:start>{start}</e:start></e:timePeriod><e:value>{value}</e:value>"
+            "</e:IntervalReading>"
+            for start, duration, value, quality in readings
+        )
+        text += entry(f"<e:IntervalBlock>{block}</e:IntervalBlock>", up=f"{meter}/{n}/IntervalBlock")
+        text += entry("<e:UsagePoint/>", self=f"User/1/UsagePoint/{point}", related=meter)
+        links = {"self": f"{meter}/{n}", "up": meter, "related": f"Type/{n}", "related_": f"{meter}/{n}/IntervalBlock"}
+        text += entry("<e:MeterReading/>", **links)
+        text += entry(f"<e:ReadingType>{reading_type}</e:ReadingType>", self=f"Type/{n}")
+    return f'<feed xmlns="http://www.w3.org/2005/Atom" xmlns:e="http://naesb.org/espi">\n{text}</feed>'
+
+
+def reading_type(uom=72, flow=1, power=0):
+    facts = {"uom": uom, "flowDirection": flow, "powerOfTenMultiplier": power}
+    return "".join(f"<{tag}>{value}</{tag}>" for tag, value in facts.items())
+
+
+def open_meteo_place(latitude=52.5, offset_s=7200, unit="°C", values=(10.0, None)):
+    return {
+        "latitude": latitude,
+        "longitude": 13.4,
+        "utc_offset_seconds": offset_s,
+        "hourly_units": {"time": "iso8601", "temperature_2m": unit},
+        "hourly": {"time": ["2024-01-13T02:00", "2024-01-13T03:00"], "temperature_2m": list(values)},
+    }
+
+
+NOON = 1720872000  # 2024-07-13 12:00 UTC
+# Look-alikes: content, zone, and the readings worked out by hand.
+EXAMPLES = {
+    "plain": (
+        PLAIN + "007,2024-07-13 13:00,1.5\n007,2024-07-13T13:00Z,-2\n007,2024-07-13 15:00,\n",
+        "Europe/London",
+        series("007", "2024-07-13 12:00", [1.5, -2, None]),
+    ),
+    "opower": (
+        'Name,A\nAddress,"1 ST, TOWN"\nAccount Number,4711\nService,Service 2\n\n'
+        "TYPE,DATE,START TIME,END TIME,IMPORT (kWh),EXPORT (kWh),COST,NOTES\n"
+        "Electric usage,2/3/25,23:45,23:59,1.5,0.5,$0.47 ,\n",
+        "America/Los_Angeles",
+        [("4711-2", "2025-02-04 07:45", 1.5), ("4711-2", "2025-02-04 07:45", -0.5)],
+    ),
+    "sdge": (
+        "Meter Number,X\nReading Start,2/1/25 0:00\nUOM,kWh\n"
+        "Meter Number,Date,Start Time,Duration,Consumption,Generation,Net\n"
+        "05,2/1/25,12:00 AM,15,0.25,,0.25\n05,2/1/25,12:15 PM,15,0,1,-1\n",
+        "America/Los_Angeles",
+        [("05", "2025-02-01 08:00", 0.25), ("05", "2025-02-01 20:15", 0), ("05", "2025-02-01 20:15", -1)],
+    ),
+    "sce": (
+        "Energy Usage Information,,\n"
+        + "".join(
+            f",,\nData for period starting: 2024-07-13 00:00:00  for 24 hours,,\nEnergy  {way} time period,"
+            f"Usage {way}(Real energy in kilowatt-hours),Reading quality\n"
+            "2024-07-13 00:00:00 to 2024-07-13 00:15:00,2,\n"
+            for way in ("Delivered", "Received")
+        ),
+        "America/Los_Angeles",
+        [("feed", "2024-07-13 07:00", 2), ("feed", "2024-07-13 07:00", -2)],
+    ),
+    "smart_meter_texas": (
+        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,ESTIMATED_ACTUAL,"
+        "CONSUMPTION_SURPLUSGENERATION\n'0123,03/01/2022,03/02/2022 06:18:33,23:45,00:00,.145,E,Surplus Generation\n",
+        "America/Chicago",
+        [("0123", "2022-03-02 05:45", -0.145)],
+    ),
+    "utilityapi": (
+        "meter_uid,interval_start,interval_end,interval_kWh,fwd_kWh,net_kWh,rev_kWh,interval_timezone\n"
+        "1,8/2/25 16:00,8/2/25 17:00,0.5,,,,US/Pacific\n",
+        "America/New_York",
+        [("1", "2025-08-02 23:00", 0.5)],
+    ),
+    "ameren": (
+        "Start Interval Date/Time,Meter Id,Usage,Units,Interval,Usage,Units,Interval\n"
+        "10/28/2024 00:00,03,9,kwh,60min,2,kwh,15min\n10/28/2024 00:15,03,-,-,-,1,kwh,15min\n",
+        "America/Chicago",
+        series("03", "2024-10-28 05:00", [2, 1], 15),
+    ),
+    "esb_networks": (
+        "MPRN,Meter Serial Number,Read Value,Read Type,Read Date and End Time\n"
+        "100,9,0.5,Active Export Interval (kWh),03-07-2024 01:00\n100,9,3,Active Import Interval (kW),03-07-2024 01:00\n"
+        "100,9,1,Active Import Interval (kW),03-07-2024 00:30\n",
+        "Europe/Dublin",
+        [("100", "2024-07-02 23:00", 0.5), ("100", "2024-07-02 23:30", -0.5), ("100", "2024-07-02 23:30", 1.5)],
+    ),
+    "spanish_hourly": (
+        "CUPS;Fecha;Hora;Consumo_kWh;Metodo_obtencion\nES1;03/02/2020;1;0,350;R\nES1;03/02/2020;2;1,200;E\n",
+        "Europe/Madrid",
+        series("ES1", "2020-02-02 23:00", [0.35, 1.2]),
+    ),
+    "day_rows": (
+        lines(
+            "Date," + ",".join(f"HE{n}" for n in range(1, 25)) + ",Total kWh,MPAN",
+            [["2024-07-13", *[1, 2] * 12, 36, "09"]],
+        ),
+        "Europe/London",
+        series("09", "2024-07-12 23:00", [1, 2] * 12),
+    ),
+    "nem12": (
+        "100,NEM12,202407150400,A,B\n200,N1,E1,1,E1,N1,7,WH,30,\n" + nem12_day(20240113, [500, 250] * 24) + "900\n",
+        "Australia/Sydney",
+        series("N1", "2024-01-12 14:00", [0.5, 0.25] * 24, 30),
+    ),
+    "green_button": (
+        green_button(("55501", reading_type(power=-3), [(NOON + 3600, 3600, 250000, 0), (NOON, 3600, 1500000, 0)])),
+        "America/New_York",
+        series("55501", "2024-07-13 12:00", [1.5, 0.25]),
+    ),
+    "plain_weather": (
+        "station_id,observed_at,temp_c,humidity_pct\n01,2024-07-13 13:00,-1.5,80\n",
+        "Europe/London",
+        [("01", "2024-07-13 12:00", -1.5)],
+    ),
+    "noaa_lcd": (
+        "STATION,DATE,REPORT_TYPE,HourlyDryBulbTemperature,REPORT_TYPE\n72219013874,2020-07-01T00:52:00,FM-15,50s,\n"
+        "72219013874,2020-07-01T23:59:00,SOD,,\nUSW00014939,2020-07-01T00:52:00,FM-15,-2.2,\n",
+        "America/New_York",
+        [
+            ("72219013874", "2020-07-01 05:52", 10),
+            ("72219013874", "2020-07-02 04:59", None),
+            ("USW00014939", "2020-07-01 05:52", -2.2),
+        ],
+    ),
+    "noaa_ghcnh": (
+        "Station_ID|Year|Month|Day|Hour|Minute|temperature|temperature_Quality_Code\nUSW1|1931|04|06|15|05|3.3|5\n",
+        "America/Denver",
+        [("USW1", "1931-04-06 15:05", 3.3)],
+    ),
+    "noaa_global_hourly": (
+        'STATION,DATE,TMP,DEW\n"007","2017-02-10T14:00:00","-0025,1",\n"007","2017-02-10T15:00:00","+9999,9",\n',
+        "America/Denver",
+        series("007", "2017-02-10 14:00", [-2.5, None]),
+    ),
+    "noaa_isd": (
+        "0000123456001642021010100154+40000-105000" + "9" * 46 + "-00311-00581999999\n",
+        "America/Denver",
+        [("123456-00164", "2021-01-01 00:15", -3.1)],
+    ),
+    "noaa_isd_lite": (
+        "2024 01 13 00   -56   -83 10210\n2024 01 13 01 -9999 -9999 -9999\n",
+        "America/Denver",
+        series("feed", "2024-01-13 00:00", [-5.6, None]),
+    ),
+    "iowa_mesonet": (
+        "#DEBUG: Format Typ    -> comma\nstation,valid,tmpf,dwpf,relh\nAMW,2024-07-13 00:53,68.00,60,M\n"
+        "DSM,2024-07-13 00:54,M,M,M\n",
+        "America/Chicago",
+        [("AMW", "2024-07-13 00:53", 20), ("DSM", "2024-07-13 00:54", None)],
+    ),
+    "open_meteo_csv": (
+        "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+        "40.7,-74.0,32.0,-14400,America/New_York,EDT\n\ntime,temperature_2m (°F)\n2024-01-13T00:00,41\n\n"
+        "time,temperature_2m_max (°F)\n2024-01-13,50\n",
+        "America/New_York",
+        [("40.7_-74.0", "2024-01-13 04:00", 5)],
+    ),
+    "open_meteo_json": (
+        json.dumps([open_meteo_place(), open_meteo_place(60.1, 0, "°F", (32, 50))]),
+        "Europe/Berlin",
+        series("52.5_13.4", "2024-01-13 00:00", [10, None]) + series("60.1_13.4", "2024-01-13 02:00", [0, 10]),
+    ),
+}
