@@ -73,7 +73,7 @@ class MeterColumns(Headings):
         """Whether the readings are plainly a meter's. A weather table can have watts of sunshine."""
         said = [each.meaning for each in self._value_candidates()]
         return bool(self.runs or self._named_values()) or any(
-            each.is_usage or each.unit not in (None, "w") for each in said
+            each.is_usage or each.unit in ("wh", "kwh", "mwh", "kw") for each in said
         )
 
     def values(self, line: int | None) -> tuple[list[Values], Values | None]:

@@ -154,7 +154,8 @@ EXAMPLES = {
     ),
     "esb_networks": (
         "MPRN,Meter Serial Number,Read Value,Read Type,Read Date and End Time\n"
-        "100,9,0.5,Active Export Interval (kWh),03-07-2024 01:00\n100,9,3,Active Import Interval (kW),03-07-2024 01:00\n"
+        "100,9,0.5,Active Export Interval (kWh),03-07-2024 01:00\n"
+        "100,9,3,Active Import Interval (kW),03-07-2024 01:00\n"
         "100,9,1,Active Import Interval (kW),03-07-2024 00:30\n",
         "Europe/Dublin",
         [("100", "2024-07-02 23:00", 0.5), ("100", "2024-07-02 23:30", -0.5), ("100", "2024-07-02 23:30", 1.5)],
