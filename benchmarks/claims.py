@@ -79,7 +79,7 @@ def song(buildings: Panel) -> None:
 
 def park(homes: Panel) -> None:
     """As in the paper: three sites, and 13:00 to 19:00 on every working day of a summer and a winter month."""
-    gapless = homes.meters(homes.sound[:, ~homes.calendar.clock_change].all(axis=1)).sample()
+    gapless = homes.meters(homes.sound[:, homes.calendar.ordinary].all(axis=1)).sample()
     sites = summed(gapless, np.arange(len(gapless)) % 3)
     names = ("som", "som_from_2", *(f"{rule}_upward" for rule in PARK_RULES), "kpx", "caiso")
     for season, month in (("August", 8), ("February", 2)):
