@@ -1,0 +1,79 @@
+"""All that the report reads from the marts. Each query returns a few rows, however many meters there are."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cbl_assets.core.folder import bundled
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.engine import connect, literal
+
+Row = dict[str, Any]
+
+_MOST_CURVES = 12
+_MOST_CURVE_ROWS = 8_000_000  # of the baselines mart: two four-hour events of a million hourly meters
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A field holds the rows of the query of its name."""
+
+    programme: Row
+    study: Row | None
+    attention: Row
+    responders: Row
+    ranking: list[Row]  # sql/examples/which_method_and_rule.sql
+    targets: list[Row]  # sql/examples/whom_to_target.sql
+    events: list[Row]
+    curves: dict[str, list[Row]]  # by event id, latest first
+    amounts: list[Row]
+    held: list[Row]
+    compared: list[Row]
+    accuracy: list[Row]
+    thresholds: list[Row]
+    clusters: list[Row]
+    shapes: list[Row]
+    entropy: list[Row]
+    days: list[Row]
+
+
+def read_facts(path: Path) -> Facts:
+    with connect(path, read_only=True) as connection:
+        marts = Warehouse(connection)
+        programme = marts.records("select * from programme")[0]
+        marts.execute(f"set timezone = {literal(programme['timezone'])}")
+        events = _query(marts, "events")
+        lists = ("amounts", "held", "compared", "accuracy", "thresholds", "clusters", "shapes", "entropy", "days")
+        return Facts(
+            programme=programme,
+            study=next(iter(_query(marts, "study")), None),
+            attention=_query(marts, "attention")[0],
+            responders=_query(marts, "responders")[0],
+            ranking=_example(marts, "which_method_and_rule"),
+            targets=_example(marts, "whom_to_target"),
+            events=events,
+            curves=_curves(marts, events, programme["interval_minutes"]),
+            **{name: _query(marts, name) for name in lists},
+        )
+
+
+def _query(marts: Warehouse, name: str, **parameters: Any) -> list[Row]:
+    return marts.records((Path(__file__).parent / "queries" / f"{name}.sql").read_text("utf-8"), **parameters)
+
+
+def _example(marts: Warehouse, name: str) -> list[Row]:
+    return marts.records((bundled("sql") / "examples" / f"{name}.sql").read_text("utf-8"))
+
+
+def _curves(marts: Warehouse, events: list[Row], interval_minutes: int) -> dict[str, list[Row]]:
+    """The latest events that fit the budget of rows, and always the last one."""
+    curves: dict[str, list[Row]] = {}
+    rows = 0.0
+    # A closed event that has left the events file has no times.
+    for event in [event for event in reversed(events) if event["methods"] and event["seconds"]][:_MOST_CURVES]:
+        rows += event["meters"] * event["seconds"] / (60 * interval_minutes)
+        if curves and rows > _MOST_CURVE_ROWS:
+            break
+        where = {name: event[name] for name in ("event_id", "methods", "day")}
+        curves[event["event_id"]] = _query(marts, "curve", days=int(event["seconds"] // 86_400) + 3, **where)
+    return {event_id: curve for event_id, curve in curves.items() if curve}

@@ -1,0 +1,64 @@
+"""One payment on one page, for the customer."""
+
+from datetime import date
+from pathlib import Path
+
+from cbl_assets.report import charts
+from cbl_assets.report.holds import HOLDS
+from cbl_assets.report.story import Story
+from cbl_assets.report.svg import Size, draw_svg
+from cbl_assets.report.templating import write_page
+from cbl_assets.warehouse.staleness import Reason
+
+_CHANGES = {
+    Reason.SETTLED: "First payment",
+    Reason.READINGS: "Late or corrected meter readings",
+    Reason.WEATHER: "Late or corrected weather data",
+    Reason.QUALITY: "The meter data was checked again",
+    Reason.RELEASED: "The readings were reviewed and accepted",
+    Reason.EDITED: "The event's details were corrected",
+    Reason.WITHDRAWN: "The event was withdrawn",
+    Reason.OTHER_EVENT: "Another event changed",
+    Reason.ENROLMENT: "Enrolment details changed",
+    Reason.RESTATED: "The programme's terms changed",
+}
+# How an `auto` method or rate was tuned is for the operator.
+_TUNING_NOTES = ("auto ", "The threshold rate comes from")
+
+
+def write_statement(story: Story, path: Path) -> None:
+    write_page(
+        path,
+        "statement.html",
+        story.currency,
+        story=story,
+        hold=HOLDS.get((story.reason or "").partition(":")[0], "the meter data needs checking"),
+        charts=_charts(story),
+        skipped=_skipped(story),
+        changes=[_change(entry.reason) for entry in story.entries],
+        notes=[note for note in story.notes if not note.startswith(_TUNING_NOTES)],
+    )
+
+
+def _charts(story: Story) -> dict[str, str]:
+    if all(one.actual_kwh is None and one.baseline_kwh is None for one in story.intervals):
+        return {}
+    title = "Your use and your usual use, around the event"
+    return {
+        name: draw_svg(charts.meter_day, Size(width, 200, right=20, bottom=22), title, story.intervals, labels)
+        for name, width, labels in (("wide", 660, 12), ("narrow", 350, 6))
+    }
+
+
+def _skipped(story: Story) -> dict[str, list[date]]:
+    """The days that were not used, by why."""
+    skipped: dict[str, list[date]] = {}
+    for day in story.baseline.days:
+        if not day.used:
+            skipped.setdefault(day.why, []).append(day.day)
+    return skipped
+
+
+def _change(reason: str) -> str:
+    """A ledger entry can name several causes."""
+    return "; ".join(words for cause, words in _CHANGES.items() if cause.value in reason) or "Worked out again"

@@ -1,0 +1,10 @@
+-- Which quality checks failed or crashed, and is the day still blocked?
+with failures as (
+    select day, check_name, severity, outcome, verdict, failing_meters, detail
+    from data_quality
+    where outcome in ('failed', 'crashed')
+)
+
+select day, verdict, check_name, severity, outcome, failing_meters, detail
+from failures
+order by day desc, severity, check_name
