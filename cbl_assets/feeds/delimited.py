@@ -56,10 +56,6 @@ def delimited_table(source: Source, fit: Fit) -> Table:
     if not lines:
         raise FeedError("The file is empty. Fetch it again, or remove it.")
     header = _find_header(lines, fit)
-    if len(header.headings) > MAX_COLUMNS:
-        raise FeedError(
-            f"The header has over {MAX_COLUMNS} columns. Give a reading or a day per row.", line=header.line
-        )
     title = [split_line(line, header.separator) for number, line in lines if number < header.line]
     name = "xlsx" if source.is_sheet else "csv"
     read, sample = partial(_read, source, header), partial(_sample, source, header)
@@ -76,7 +72,11 @@ def _find_header(lines: list[tuple[int, str]], fit: Fit) -> _Header:
             if dated_lines > 2:
                 break
             continue
-        for separator in [mark for mark in SEPARATORS if 0 < line.count(mark) < MAX_COLUMNS] or ",":
+        for separator in [mark for mark in SEPARATORS if mark in line] or ",":
+            if line.count(separator) >= MAX_COLUMNS and not found:
+                raise FeedError(
+                    f"The line has over {MAX_COLUMNS} columns. Give a reading or a day per row.", line=number
+                )
             header = _Header(number, separator, split_line(line, separator))
             complete, known = fit(header.headings[:MAX_COLUMNS])
             if complete and (not found or (known > 1 and _supersedes(header, found))):
@@ -87,11 +87,9 @@ def _find_header(lines: list[tuple[int, str]], fit: Fit) -> _Header:
 
 
 def _supersedes(header: _Header, title: _Header) -> bool:
-    """A header repeated, or the heading of a second section, must not hide the rows above it."""
+    """A header that is merely repeated must not hide the rows above it."""
     names, earlier = ([name.lower() for name in each.headings if name] for each in (header, title))
-    if header.line == title.line or len(earlier) == 1:
-        return len(names) > len(earlier)
-    return len(names) > 1 and names != earlier and not (len(names) == len(earlier) and names[-1] == earlier[-1])
+    return len(names) > len(earlier) if header.line == title.line else names != earlier
 
 
 def _body(source: Source, header: _Header, size: int) -> Iterator[Block]:

@@ -55,6 +55,7 @@ class Headings:
         self.mapped = {role: heading for role, heading in mapped_columns(mapping).items() if role in synonyms}
         ignored = {key(name) for name in mapping.ignore_columns}
         self.keys = ["" if key(name) in ignored else key(name) for name in names]
+        self.in_utc = {at for at, name in enumerate(names) if says_utc(name)}
         self.roles: dict[str, int] = {}
         for role, heading in self.mapped.items():
             exact = [at for at, name in enumerate(names) if name == heading.strip()]
@@ -67,7 +68,8 @@ class Headings:
                 self._claim_first(role, keys.split())
 
     def _claim_first(self, role: str, keys: Sequence[str]) -> None:
-        free = {self.keys[at]: at for at in reversed(self.free)}
+        # Of one time given both locally and in UTC, the latter needs no guessing.
+        free = {self.keys[at]: at for at in sorted(self.free, key=lambda at: (at in self.in_utc, -at))}
         if found := [free[each] for each in keys if each in free]:
             self.roles[role] = found[0]
 
@@ -91,7 +93,8 @@ class Headings:
             if role not in self.roles:
                 raise self.lacking(role, line)
         for role, at in self.roles.items():
-            if role not in self.mapped and self.keys[at] and self.keys.count(self.keys[at]) > 1:
+            twins = [twin for twin in self.free if self.keys[twin] == self.keys[at]]
+            if role not in self.mapped and any((twin in self.in_utc) == (at in self.in_utc) for twin in twins):
                 raise FeedError(f"Two columns are named {quoted(self.names[at])}. Rename or remove one.", line=line)
 
     def lacking(self, role: str, line: int | None) -> FeedError:

@@ -59,7 +59,15 @@ class MeterTable:
             if len(rows):
                 yield from self._of_rows(rows, flags)
 
+    @cached_property
+    def _unused_headings(self) -> list[str]:
+        """Of a table with no known layout."""
+        used = {*self.number_positions, *(at for run in self.columns.runs.values() for at, _ in run)}
+        return [self.table.headings[at] for at in self.columns.free if at not in used and not self.columns.layout.name]
+
     def _note_columns(self) -> None:
+        if self._unused_headings:
+            self.source.note(f"These columns are not read: {', '.join(map(quoted, self._unused_headings[:12]))}.")
         if day := self.values[0].day:
             self.source.note(
                 f"Each row is a day of {day.step_s // 60}-minute intervals, named by their {day.named_by}."
@@ -170,9 +178,7 @@ class MeterTable:
 
     def _told_apart(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
         """Stamps that recur throughout are no corrections: something that tells the rows apart has been missed."""
-        used = {*self.number_positions, *(at for run in self.columns.runs.values() for at, _ in run)}
-        headings = [self.table.headings[at] for at in self.columns.free if at not in used]
-        unused = [] if self.columns.layout.name else [name for name in headings if not meaning(name).is_other]
+        unused = [name for name in self._unused_headings if not meaning(name).is_other]
         is_named = bool(self.id_positions or self.source.mapping.meter_id)
         checked = 0
         for table in tables:

@@ -13,7 +13,7 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.body import data_rows
 from cbl_assets.feeds.cells import Cells, Rows, Table, Unreadable, Wanted
 from cbl_assets.feeds.day_rows import change_days
-from cbl_assets.feeds.headings import says_utc
+from cbl_assets.feeds.headings import from_title, says_utc
 from cbl_assets.feeds.meter_columns import TIME_ROLES, MeterColumns
 from cbl_assets.feeds.moments import DATE, OFFSET, TIME, named_zone, offset_s
 from cbl_assets.feeds.source import Source, quoted, setting
@@ -44,12 +44,13 @@ class MeterTimes:
             if role in self.roles
         ]
         dated = [self.roles[role] for role in (*TIME_ROLES, "revised_at") if role in self.roles]
-        self.zone = self._zone([table.headings[at] for at in columns.positions(*TIME_ROLES)])
+        self.zone = self._zone([table.headings[self.roles[role]] for role in TIME_ROLES if role in self.roles])
         self.read = replace(stamp_reader(source, table, dated, columns.layout.date_order), zone=self.zone)
         self.stamp_role = next(
             (role for role in ("period", "interval_start", "interval_end", "time") if role in self.roles), "date"
         )
-        self.are_ends = self._are_ends(bool(columns.runs))
+        self.by_day = bool(columns.runs) or "hour_number" in self.roles
+        self.are_ends = self._are_ends()
 
     def _assign_roles(self, columns: MeterColumns) -> None:
         """Settle the columns whose headings could mean several things by what they hold."""
@@ -58,6 +59,9 @@ class MeterTimes:
             date = next(roles[role] for role in TIME_ROLES if role in roles)
             self.roles = {role: roles[role] for role in ("timezone", "revised_at") if role in roles} | {"date": date}
             return
+        if self._holds("interval_start", r"\d[-/.]\d+[-/.]\d|\d{8}|\w \d{4}"):
+            for role in {"date", "time", "period", "hour_number"} - columns.mapped.keys():
+                roles.pop(role, None)
         heading_keys = {role: columns.keys[at] for role, at in columns.roles.items() if at < len(columns.keys)}
         if heading_keys.get("interval_minutes") == "interval" and len(set(self._sample("interval_minutes"))) > 6:
             self._move("interval_minutes", "hour_number")
@@ -88,12 +92,17 @@ class MeterTimes:
         if self.source.mapping.timezone:
             self.roles.pop("timezone", None)
             return self.source.zone
-        named = filter(None, map(named_zone, self._sample("timezone") if "timezone" in self.roles else []))
-        return next(named, UTC if all(map(says_utc, headings)) or says_utc(headings[-1]) else self.source.zone)
+        stated = [
+            *(self._sample("timezone") if "timezone" in self.roles else []),
+            from_title(self.table.title, "timezone"),
+        ]
+        if any(map(says_utc, headings)) or (stated[-1] or "").upper() == "UTC":
+            return UTC
+        return next(filter(None, map(named_zone, filter(None, stated))), self.source.zone)
 
-    def _are_ends(self, by_day: bool) -> bool:
+    def _are_ends(self) -> bool:
         stated = self.source.mapping.stamps
-        if by_day or "hour_number" in self.roles or self.stamp_role == "period" or stated == "start":
+        if self.by_day or self.stamp_role == "period" or stated == "start":
             return False
         if self.stamp_role == "interval_end" or (stated == "end" and "interval_end" not in self.roles):
             self.source.note("Stamps mark the end of each interval.")
@@ -117,6 +126,8 @@ class MeterTimes:
         elif self.stamp_role == "interval_start" and "interval_end" in self.roles:
             last = rows[self.roles["interval_end"]]
         stamps = self.read.dated(first, days)
+        if self.stamp_role == "date" and not (self.by_day or stamps.have(TIME).any()):
+            first.refuse(~stamps.have(TIME), "has no time of day. Export interval readings, not daily totals.")
         minutes = self._stated_minutes(rows) if last is None else self._minutes_until(stamps, last)
         seconds = stamps.seconds
         if self.are_ends:

@@ -138,11 +138,19 @@ class Describer:
         is_register = any(map(str.isdigit, text)) or not register.direction or len(text.split()) > 1
         return Kind(unit or self._column_unit(values), direction, text.upper() * is_register)
 
+    @cached_property
+    def _hinted_units(self) -> set[str]:
+        """The units that the title and a column of totals mention. A lone W is more likely part of an address."""
+        totals = [heading for heading in self.table.headings if "total" in heading.lower()]
+        said = map(meaning, [*totals, *(cell for line in self.table.title for cell in line)])
+        return {each.unit for each in said if each.unit and each.unit != "w"}
+
     def _column_unit(self, values: Values) -> str:
         unit = self.source.mapping.unit or values.meaning.unit or self.title_unit or self.columns.layout.unit
-        if not unit and not values.day:
+        if not unit and (not values.day or len(self._hinted_units) > 1):
             heading = quoted(self.table.headings[values.positions[0]])
             raise FeedError(f"Column {heading} has no unit. {_NAME_UNIT}", line=self.table.header_line)
+        unit = unit or next(iter(self._hinted_units), None)
         if not unit:
             self.source.note("The file gives no unit, so values are taken as kWh (setting: unit).")
         elif unit.lower() != "kwh":

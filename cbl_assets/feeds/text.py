@@ -105,7 +105,8 @@ def blocks(source: Source, size: int) -> Iterator[Block]:
         rest = content[cut:]
         if cut:
             count = int(np.count_nonzero(np.frombuffer(content, np.uint8, cut) == ord("\n")))
-            yield Block(content[:cut], line, count)
+            if not (lines := content[:cut]).isspace():
+                yield Block(lines, line, count)
             line += count
     if rest := re.sub(rb"\r+\Z", b"\n", rest.rstrip(b"\x1a")):
         yield Block(rest, line, len(rest.splitlines()))

@@ -224,3 +224,28 @@ def test_a_day_per_row_with_reactive_columns_beside_it(read, heading):
 def test_a_day_row_that_runs_past_midnight_is_refused(read):
     header = "meter_id,date," + ",".join(f"{(hour + 6) % 24:02}:00" for hour in range(24))
     read.refusal(lines(header, [["A", "2024-07-13", *[1] * 24]]), "midnight to midnight")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "meter_id,interval_start,kwh,day,hour,time_period\nA,2024-07-13 14:00,1,Saturday,14,peak\n",
+        "meter_id,timestamp_local,timestamp_utc,kwh\nA,2024-07-13 09:00,2024-07-13 12:00,1\n",
+        "Time zone: UTC\n" + PLAIN + ROW,
+        "Meter,Start,kWh\nMeter,Timestamp,kWh\nA,2024-07-13 14:00,1\n",
+        "Meter,Start Date,End Date,Total kWh\nA,2024-07-01,2024-07-31,55\n" + PLAIN + "A,2024-07-13 14:00,1\n",
+        "meter_id,interval_start,tz,kwh\nA,2024-07-13 05:00,PDT,1\n",
+    ],
+)
+def test_titles_and_further_time_columns(read, content):
+    assert read(content, zone="Europe/Paris") == [("A", "2024-07-13 12:00", 1)]
+
+
+def test_a_day_rows_unit_can_stand_in_the_title_or_the_total(read):
+    header, row = "meter_id,date," + ",".join(map(str, range(1, 49))), ["A", "2024-07-13", *[2] * 48]
+    assert read("Demand in kW\n" + lines(header, [row]))[0][2] == 1
+    assert read(lines(header + ",Total (Wh)", [[*row, 96]]))[0][2] == 0.002
+
+
+def test_daily_totals_are_refused(read):
+    read.refusal("meter_id,date,kwh\nA,2024-07-13,9\n", "daily totals")
