@@ -52,8 +52,8 @@ def _print_findings(folder: Folder, shown_as: Path) -> None:
         say()
         say(f"Baseline error on days without events. The most accurate is {found.accuracy[0][0]}.")
         print_table(
-            ("method", "error", "bias"),
-            ((name, f"{error:.1%}", f"{bias:+.1%}") for name, error, bias in found.accuracy),
+            ("method", "error", "bias", "both (OPI)"),
+            ((name, f"{error:.1%}", f"{bias:+.1%}", f"{both:.1%}") for name, error, bias, both in found.accuracy),
             "  ",
         )
         say()

@@ -23,6 +23,7 @@ class Calendar:
     clock_change: Bools
     blocked: Bools  # has not passed the quality checks
     in_event: Bools  # days x slots, for events of any kind
+    excluded: Bools  # touched by an `exclude` event, such as an outage
 
     @classmethod
     def build(
@@ -39,11 +40,13 @@ class Calendar:
         days = days_from(first_day, last_day)
         holiday = np.array([day in days_off(holidays, day.year)[0] or day in extra_holidays for day in days], bool)
         weekend = np.array([day.weekday() in days_off(holidays, day.year)[1] for day in days], bool)
-        in_event = np.zeros(len(days) * clock.slots_per_day, bool)
+        in_event, excluded = np.zeros((2, len(days) * clock.slots_per_day), bool)
         for event in events:
             window = Window.of(event, clock)
             midnight = (window.day - first_day).days * clock.slots_per_day
-            in_event[max(midnight + window.first_slot, 0) : max(midnight + window.end_slot, 0)] = True
+            slots = slice(max(midnight + window.first_slot, 0), max(midnight + window.end_slot, 0))
+            in_event[slots] = True
+            excluded[slots] |= event.kind == "exclude"
         return cls(
             clock,
             first_day,
@@ -52,6 +55,7 @@ class Calendar:
             clock_change=np.array([clock.changes_on(day) for day in days], bool),
             blocked=np.array([day in blocked for day in days], bool),
             in_event=in_event.reshape(len(days), clock.slots_per_day),
+            excluded=np.asarray(excluded.reshape(len(days), clock.slots_per_day).any(axis=1)),
         )
 
     def __len__(self) -> int:
@@ -90,4 +94,5 @@ class Calendar:
             clock_change=self.clock_change[days],
             blocked=self.blocked[days],
             in_event=self.in_event[days],
+            excluded=self.excluded[days],
         )

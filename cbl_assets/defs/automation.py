@@ -1,7 +1,9 @@
 """The job that catches up, and the sensor and schedule that start it."""
 
 import json
+from contextlib import nullcontext
 from datetime import UTC, datetime
+from pathlib import Path
 
 import dagster as dg
 
@@ -9,7 +11,7 @@ from cbl_assets.core.errors import UsageError
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import fingerprint
 from cbl_assets.defs.catch_up import alert_failure, asset_definitions, catch_up
-from cbl_assets.defs.instance import POOL, end_dead_runs, working
+from cbl_assets.defs.instance import POOL, end_dead_runs, open_instance, working
 from cbl_assets.pipeline.loading.listing import feed_files, stamp_of
 from cbl_assets.pipeline.planner import steps
 from cbl_assets.pipeline.terms import check_settings
@@ -21,8 +23,12 @@ _WAITING = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.Dagster
 def build_definitions(programme: Programme) -> dg.Definitions:
     @dg.op(pool=POOL)
     def run_stale_steps(context: dg.OpExecutionContext) -> None:
-        with working(programme, context) as warehouse:
-            catch_up(programme, warehouse, context.instance, parent=context.run.run_id)
+        at_home = Path(context.instance.root_directory) == programme.folder.dagster_home
+        with (
+            working(programme, context) as warehouse,
+            open_instance(programme.folder) if at_home else nullcontext(context.instance) as instance,
+        ):
+            catch_up(programme, warehouse, instance, parent=context.run.run_id)
 
     @dg.job(name="catch_up", executor_def=dg.in_process_executor)
     def job() -> None:

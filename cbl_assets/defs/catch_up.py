@@ -1,6 +1,7 @@
 """Bringing a programme up to date: each step of the plan is one Dagster run, made in this process under one lock."""
 
 import logging
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date
@@ -37,7 +38,8 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 def asset_definitions(programme: Programme) -> dg.Definitions:
     """Every asset, and a job for each stage."""
     partitions = Partitions.of(programme)
-    stages = {stage: build(programme, partitions) for stage, build in _STAGES.items()}
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # single-run backfills
+        stages = {stage: build(programme, partitions) for stage, build in _STAGES.items()}
     return dg.Definitions(
         assets=[asset for assets in stages.values() for asset in assets],
         jobs=[

@@ -1,10 +1,12 @@
 """The programme's Dagster instance, and the runs in it that have died."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import dagster as dg
+from dagster._core.instance.ref import InstanceRef
 
 from cbl_assets.core.atomic import replacing
 from cbl_assets.core.folder import Folder, bundled
@@ -35,8 +37,17 @@ def prepare_home(folder: Folder) -> None:
 
 
 def open_instance(folder: Folder) -> dg.DagsterInstance:
+    """With the quicker event log, unless the operator has set up other storage."""
     prepare_home(folder)
-    return dg.DagsterInstance.from_config(str(folder.dagster_home))
+    home, overrides = folder.dagster_home, {}
+    if not re.search(r"^\w*storage:", (home / "dagster.yaml").read_text("utf-8"), re.MULTILINE):
+        config = {"base_dir": str(home / "history" / "runs")}
+        overrides["event_log_storage"] = {
+            "module": "cbl_assets.defs.event_log",
+            "class": "PooledEventLog",
+            "config": config,
+        }
+    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=overrides))
 
 
 def holder_tags() -> dict[str, str]:

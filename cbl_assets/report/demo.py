@@ -19,7 +19,7 @@ class Findings:
     paid: str
     earned: str
     paid_for_nothing: str
-    accuracy: list[tuple]  # method, error and bias, best first by OPI
+    accuracy: list[tuple]  # method, error, bias and the mean of their sizes, best first
     rules: list[tuple]  # method, rule, paid over earned, share paid for nothing, share of earnings received
     example: tuple  # a meter and an event
 
@@ -35,7 +35,7 @@ def read_findings(folder: Folder) -> Findings:
             from settlements inner join {truth} using (event_id, meter_id) where status <> 'held'"""
         )[0]
         accuracy = marts.rows(
-            f"select method, nmae, relative_bias from accuracy where segment = 'all' and comparable and {_LATEST} order by opi_kwh, method"
+            f"select method, nmae, relative_bias, (nmae + abs(relative_bias)) / 2 from accuracy where segment = 'all' and comparable and {_LATEST} order by opi_kwh, method"
         )
         rules = marts.rows(
             f"""select method, rule, paid_over_earned, paid_for_nothing_share, earned_received_share from free_riders

@@ -7,9 +7,8 @@ import numpy as np
 from cbl_assets.core.arrays import Columns, Floats, Ints
 from cbl_assets.core.settings import Rule, SettlementSettings
 from cbl_assets.settlement.rules import Claims, pay
-from cbl_assets.settlement.threshold import ideal_kwh
+from cbl_assets.settlement.threshold import ASSUMED_LOAD_IMPACT, ideal_kwh
 
-ASSUMED_IMPACT = 0.1386  # measured in the Korean pilot of Lee et al.
 _LEAST_IMPACT = 0.01  # below this the ideal payment is about nothing, and every ratio to it meaningless
 CURVE_RATES = np.arange(0, 91, 2) / 100
 
@@ -20,7 +19,7 @@ def load_impact(setting: str | float, reduction_kwh: float | None, baseline_kwh:
         return setting, "setting"
     if reduction_kwh and baseline_kwh and _LEAST_IMPACT <= reduction_kwh / baseline_kwh < 1:
         return round(reduction_kwh / baseline_kwh, 4), "measured"
-    return ASSUMED_IMPACT, "assumed"
+    return ASSUMED_LOAD_IMPACT, "assumed"
 
 
 @dataclass(frozen=True, eq=False)

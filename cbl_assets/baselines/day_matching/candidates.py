@@ -93,7 +93,7 @@ def _event_days(history: History, rule: DayRule, searched: Bools, shortfall: np.
     if rule.fallback == "refuse" or not short.any():
         return filled
     calendar = history.calendar
-    readable = history.throughout(history.panel.sound & ~calendar.clock_change & ~calendar.blocked)
+    readable = history.throughout(history.panel.sound & ~(calendar.clock_change | calendar.blocked | calendar.excluded))
     spare = (readable & searched & ~history.usable_days)[short]
     if rule.fallback == "recent_event_days":
         filled[short] = latest(spare, shortfall[short])

@@ -14,6 +14,7 @@ from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import Terms, fingerprint
 from cbl_assets.pipeline.events.measure import Measure
+from cbl_assets.pipeline.events.pools import pool_name
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
 from cbl_assets.pipeline.events.units import participants
 from cbl_assets.pipeline.models import drop_unused_models, fit_and_store, fit_once
@@ -180,7 +181,6 @@ class _Measurer:
     ) -> None:
         warehouse, settlement = self.warehouse, terms.settlement
         period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
-        shared_terms = settlement.model_dump(exclude={"price_per_kwh", "threshold_rate", "period", "allow_estimated"})
         warehouse.execute("delete from event_runs where event_id = $id", id=event.event_id)
         warehouse.insert(
             "event_runs",
@@ -189,7 +189,7 @@ class _Measurer:
             day=window.day,
             last_day=window.last_day,
             reads_from=reads_from,
-            pool=fingerprint(period, shared_terms) if period else fingerprint(event.event_id),
+            pool=pool_name(event.event_id, period, settlement),
             period_first=period and period[0],
             period_last=period and period[1],
             price_per_kwh=settlement.price_per_kwh if event.price_per_kwh is None else event.price_per_kwh,

@@ -1,6 +1,7 @@
 """The events that are paid together, and their amounts: one event, or under `net` and `verified` a whole period."""
 
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 
 import numpy as np
@@ -17,6 +18,15 @@ from cbl_assets.warehouse.columns import to_arrow, to_matrix, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 
 _UNPROVEN = "no_evidence: there are too few earlier days to know the meter's own errors"
+
+
+def pool_name(event_id: str, period: tuple[date, date] | None, settings: SettlementSettings) -> str:
+    """Events of a period are paid together only if they agree on how. Warehouses store these names."""
+    if period is None:
+        return f"event {event_id}"
+    confidence = settings.confidence if settings.rule == "verified" else 0
+    terms = (confidence, settings.min_reduction_kwh, settings.max_payment or 0, settings.group_size)
+    return f"period {period[0]}/{period[1]} {settings.rule} {[float(term) for term in terms]}"
 
 
 @dataclass(frozen=True)

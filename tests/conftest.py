@@ -1,0 +1,24 @@
+import pytest
+from filelock import FileLock
+
+from cbl_assets.simulate.programme import simulate_programme
+from tests.support.programmes import Site, cbl
+
+
+@pytest.fixture
+def site(tmp_path):
+    return Site(tmp_path / "programme")
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, worker_id):
+    """A small demo programme that has been run, shared by all tests and workers. Copy it to change it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "demo"
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            simulate_programme(folder, homes=60)
+            result = cbl("demo", folder)
+            assert result.status == 0, result.output
+            (folder / "output.txt").write_text(result.output)
+    return folder
