@@ -56,7 +56,8 @@ def day_columns(
 ) -> DayColumns:
     per_day = min(_PER_DAY, key=lambda count: abs(count - len(run)))
     step_s = DAY_S // per_day
-    positions, names = np.array(run).T
+    is_reversed = run[2][1] < run[1][1] and run[-2][1] < run[-3][1]
+    positions, names = np.array(run[::-1] if is_reversed else run).T
     if timed:
         ends = (
             stamps == "end"

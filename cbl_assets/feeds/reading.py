@@ -91,7 +91,7 @@ def _reader(source: Source) -> Reader:
     if not source.head.startswith(MAGIC) and (reader := _marked_reader(source)):
         return reader
     table = open_table(source, partial(_fit, source.mapping))
-    meter, weather = (columns(table.headings, source.mapping) for columns in (MeterColumns, WeatherColumns))
+    meter, weather = MeterColumns(table.headings, source.mapping), WeatherColumns(table.headings, source.mapping)
     (is_meter, meter_columns), (is_weather, weather_columns) = meter.fit(), weather.fit()
     if is_meter and (meter.names_energy() or not is_weather):
         return MeterTable(source, table)

@@ -1,6 +1,6 @@
 import pytest
 
-from cbl_assets.core.errors import UsageError
+from cbl_assets.core.errors import FeedError, UsageError
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.core.frozen import parse
 from tests.support.feeds import PLAIN, lines, series
@@ -249,3 +249,20 @@ def test_a_day_rows_unit_can_stand_in_the_title_or_the_total(read):
 
 def test_daily_totals_are_refused(read):
     read.refusal("meter_id,date,kwh\nA,2024-07-13,9\n", "daily totals")
+
+
+def test_a_day_row_with_its_columns_reversed(read):
+    header = ",".join(f"{hour:02}:00" for hour in range(24, 0, -1)) + ",date,meter_id"
+    assert read(lines(header, [[*[1, 2] * 12, "2024-07-13", "A"]])) == series("A", "2024-07-13 00:00", [2, 1] * 12)
+
+
+def test_a_type_column_can_give_the_direction(read):
+    rows = [("A", "2024-07-13 12:00", 1, kind) for kind in ("Electric usage", "Electric export", "Natural gas usage")]
+    found = read.rows(lines("meter_id,interval_start,kwh,type", rows))
+    assert [(row["channel"], row["kwh"]) for row in found] == [("import", 1), ("export", -1)]
+
+
+def test_registers_in_a_large_file_sorted_by_time(read):
+    rows = [(meter, f"2024-07-13 0{hour}:00", 900 + hour) for hour in range(8) for meter in range(30_000)]
+    with pytest.raises(FeedError, match="cumulative register"):
+        list(read.open(lines(PLAIN, rows), batch_rows=30_000).batches)
