@@ -5,9 +5,6 @@ from decimal import Decimal
 
 from cbl_assets.report.facts import Facts, Row
 
-# In misplaced money per 1.00 earned. A convention, not a test: smaller gaps are no reason to change a tariff.
-CLOSE = 0.05
-
 
 @dataclass(frozen=True)
 class Waste:
@@ -34,19 +31,19 @@ class Answer:
 
     @property
     def keep(self) -> bool:
-        return self.current is not None and (self.current is self.best or self.current in self.close)
+        return bool(self.current and self.current["near_best"])
 
 
 def find_answer(facts: Facts) -> Answer:
-    sound = [pair for pair in facts.ranking if not pair["objection"]]
+    near_best = [pair for pair in facts.ranking if pair["near_best"]]
     best_by_rule = {pair["rule"]: pair for pair in reversed(facts.ranking)}
     return Answer(
         settled=sum((row["settled"] for row in facts.amounts), Decimal(0)),
         provisional=sum((row["provisional"] for row in facts.amounts), Decimal(0)),
         waste=_waste(facts),
         current=next((pair for pair in facts.ranking if pair["in_use"]), None),
-        best=next(iter(sound), None),
-        close=[pair for pair in sound[1:] if pair["misplaced"] - sound[0]["misplaced"] < CLOSE],
+        best=next(iter(near_best), None),
+        close=near_best[1:],
         options=[pair for pair in facts.ranking if pair["in_use"] or pair is best_by_rule[pair["rule"]]],
     )
 

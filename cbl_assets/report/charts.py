@@ -21,7 +21,7 @@ _LONGEST_NAME = 17
 
 def reductions(axes: "Axes", events: list[Row], labels: int) -> None:
     width = 2 if len(events) > 6 * labels else 4
-    for colour, label, clear in ((GREEN, "clear cut", True), (GREY, "not clear", False)):
+    for colour, label, clear in ((GREEN, "clear reduction", True), (GREY, "not clear", False)):
         chosen = [(x, event) for x, event in enumerate(events) if ((event["low_kwh"] or 0) > 0) == clear]
         places, rows = [x for x, _ in chosen], [event for _, event in chosen]
         low, high = _values(rows, "low_kwh"), _values(rows, "high_kwh")
@@ -39,6 +39,7 @@ def event_curve(axes: "Axes", curve: list[Row], end: str) -> None:
     _baseline_and_load(axes, 0, _values(curve, "baseline_kwh"), _values(curve, "actual_kwh"))
     axes.set_xticks([0, len(curve)], [curve[0]["clock"], end])
     axes.set_xlim(0, len(curve))
+    axes.set_ylim(top=axes.get_ylim()[1] + 0.06 * np.ptp(axes.get_ylim()))
     _scale(axes, None, ticks=3)
 
 
@@ -85,8 +86,7 @@ def cost_and_fairness(axes: "Axes", pairs: list[Row], share: str, label: str) ->
             axes.plot(*point, "o", markersize=13, markerfacecolor="none", color=ORANGE if pair["in_use"] else INK)
             _note(axes, pair["mark"], point, ORANGE if pair["in_use"] else INK)
     axes.axvline(1, color=INK, linewidth=0.8)
-    axes.update_datalim([(1, 0)])
-    axes.margins(0.1)
+    axes.margins(0.12, 0.16)
     axes.set_xlabel("Paid per 1.00 earned")
     axes.locator_params("x", nbins=5)
     _scale(axes, label, percent=True)
@@ -128,6 +128,12 @@ def shapes(axes: "Axes", rows: list[Row]) -> None:
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, -0.36), ncols=2, handlelength=2)
 
 
+def group_errors(axes: "Axes", sizes: list[Row]) -> None:
+    axes.bar([str(row["group_size"]) for row in sizes], _values(sizes, "mae_kwh"), color=BLUE, width=0.6)
+    axes.set_xlabel("Meters in a group")
+    _scale(axes, "Error per member and interval, kWh")
+
+
 def responder_shares(axes: "Axes", tenths: list[Row]) -> None:
     places = [row["entropy_percentile"] // 10 for row in tenths]
     axes.bar(places, _values(tenths, "responder_share"), color=BLUE, width=0.65, label="responders")
@@ -155,7 +161,7 @@ def _values(rows: Sequence[Row], name: str) -> list[float]:
     return [nan if row[name] is None else row[name] for row in rows]
 
 
-def _scale(axes: "Axes", unit: str | None, *, percent: bool = False, ticks: int = 5) -> None:
+def _scale(axes: "Axes", unit: str | None, *, percent: bool = False, ticks: int = 7) -> None:
     axes.locator_params("y", nbins=ticks, steps=[1, 2, 5, 10])
     axes.yaxis.set_major_formatter(lambda value, _: f"{_number(100 * value)}%" if percent else _number(value))
     if unit:
@@ -178,8 +184,7 @@ def _lead(axes: "Axes", point: tuple[float, float], end: tuple[float, float], co
 
 
 def _note(axes: "Axes", text: str, point: Any, colour: str) -> None:
-    halo = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-    axes.annotate(text, point, (0, -20), textcoords="offset points", ha="center", color=colour, bbox=halo)
+    axes.annotate(text, point, (-3, 10), textcoords="offset points", ha="center", color=colour, weight="bold")
 
 
 def _number(value: float) -> str:

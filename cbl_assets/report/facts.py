@@ -10,6 +10,7 @@ from cbl_assets.warehouse.engine import connect, literal
 
 Row = dict[str, Any]
 
+_LISTS = ("amounts", "held", "compared", "accuracy", "thresholds", "clusters", "shapes", "groups", "entropy", "days")
 _MOST_CURVES = 12
 _MOST_CURVE_ROWS = 8_000_000  # of the baselines mart: two four-hour events of a million hourly meters
 
@@ -33,6 +34,7 @@ class Facts:
     thresholds: list[Row]
     clusters: list[Row]
     shapes: list[Row]
+    groups: list[Row]
     entropy: list[Row]
     days: list[Row]
 
@@ -43,7 +45,6 @@ def read_facts(path: Path) -> Facts:
         programme = marts.records("select * from programme")[0]
         marts.execute(f"set timezone = {literal(programme['timezone'])}")
         events = _query(marts, "events")
-        lists = ("amounts", "held", "compared", "accuracy", "thresholds", "clusters", "shapes", "entropy", "days")
         return Facts(
             programme=programme,
             study=next(iter(_query(marts, "study")), None),
@@ -53,7 +54,7 @@ def read_facts(path: Path) -> Facts:
             targets=_example(marts, "whom_to_target"),
             events=events,
             curves=_curves(marts, events, programme["interval_minutes"]),
-            **{name: _query(marts, name) for name in lists},
+            **{name: _query(marts, name) for name in _LISTS},
         )
 
 

@@ -69,6 +69,9 @@ class Figures:
     def shapes(self) -> Markup | None:
         return self._chart(charts.shapes, _WITH_LEGEND, "The commonest daily load shapes", self.facts.shapes)
 
+    def group_errors(self) -> Markup | None:
+        return self._chart(charts.group_errors, Size(), "Error by size of group", self.facts.groups)
+
     def responder_shares(self) -> Markup | None:
         return self._chart(charts.responder_shares, _WITH_LEGEND, "Responders by regularity", self.facts.entropy)
 

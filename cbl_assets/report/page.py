@@ -4,7 +4,7 @@ from calendar import monthrange
 from datetime import date
 
 from cbl_assets.core.folder import Folder
-from cbl_assets.report.answer import CLOSE, find_answer
+from cbl_assets.report.answer import find_answer
 from cbl_assets.report.facts import Row, read_facts
 from cbl_assets.report.figures import Figures
 from cbl_assets.report.holds import HOLDS
@@ -28,7 +28,7 @@ def write_report(folder: Folder) -> None:
         months=_months(facts.days),
         simulated=(folder.root / "truth" / "reductions.csv").exists(),
         thin=study and (study["evaluate_days"] < ENOUGH_DAYS or study["meters"] < _ENOUGH_METERS),
-        enough={"days": ENOUGH_DAYS, "meters": _ENOUGH_METERS, "gap": CLOSE},
+        enough={"days": ENOUGH_DAYS, "meters": _ENOUGH_METERS},
         holds=HOLDS,
     )
     cache.save()

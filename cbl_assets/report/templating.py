@@ -20,8 +20,6 @@ def write_page(path: Path, template: str, currency: str, **context: Any) -> None
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     filters = {
         "money": lambda amount: format_money(amount, currency),
