@@ -1,8 +1,10 @@
 """The meters file: who takes part, and when."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +86,9 @@ def _column(role: str, cells: Cells, read: StampReader) -> pa.Array:
     if role == "station_id":
         texts = ids(cells, optional=True)
     else:
-        texts = cells.rewritten(_role if role == "role" else str).array.dictionary_decode()
+        texts = cells.rewritten(
+            _role if role == "role" else partial(unicodedata.normalize, "NFC")
+        ).array.dictionary_decode()
     return pc.if_else(to_arrow(to_numpy(pc.binary_length(texts)) > 0), texts, pa.nulls(len(texts), pa.string()))
 
 

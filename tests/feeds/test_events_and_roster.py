@@ -142,3 +142,7 @@ def test_roster_from_parquet(roster):
 def test_a_bad_roster(roster, content, cause):
     with pytest.raises(FeedError, match=cause):
         roster(content)
+
+
+def test_two_spellings_of_an_accent_are_one_segment(roster):
+    assert roster("meter_id,segment\n1,cafe\u0301\n2,caf\u00e9\n")["segment"].to_pylist() == ["café"] * 2
