@@ -38,7 +38,7 @@ def write_page(path: Path, template: str, currency: str, **context: Any) -> None
 
 def about(amount: Decimal | float, currency: str) -> str:
     """An estimate, to the two figures that it deserves."""
-    places = min(1 - floor(log10(abs(amount))), minor_digits(currency)) if amount else 0
+    places = min(1 - floor(log10(abs(float(amount)))), minor_digits(currency)) if amount else 0
     rounded = round(float(amount), places)
     return format_money(rounded, currency) if places > 0 else f"{rounded:,.0f} {currency}"
 

@@ -3,7 +3,7 @@
 -- test where half the meters respond. A few test days cannot separate pairs within 0.05 of the lowest (`near_best`),
 -- so among those the more accurate method (by OPI) goes first. A pair with an `objection` comes after all the rest.
 -- `estimated_cost` scales the test to the real events: their amounts, times this pair's paid_over_earned, over that
--- of the pair that they were paid by. It is NULL until a studied pair has paid something.
+-- of the pair that they were paid by. It is NULL unless most of the money was paid by pairs that can be scaled from.
 with trials as (
     select
         as_of, method, f.rule, f.threshold_rate, a.opi_kwh,
@@ -33,13 +33,13 @@ real_amounts as (
     group by method, rule
 ),
 
--- Amounts paid by a pair that the study left out are taken to be like the rest.
+-- A pair that pays little in the test gives no scale: dividing by it would blow up its noise.
 real_events as (
     select
-        sum(r.amount) / nullif(sum(r.amount) filter (t.paid_over_earned > 0), 0)
-        * sum(r.amount / nullif(t.paid_over_earned, 0)) as earned
+        sum(r.amount) filter (t.method is not null) / nullif(sum(r.amount), 0) as scalable_share,
+        if(scalable_share >= 0.5, sum(r.amount / t.paid_over_earned) / scalable_share, null) as earned
     from real_amounts as r
-    left join trials as t using (method, rule)
+    left join trials as t on r.method = t.method and r.rule = t.rule and t.earned_received_share >= 0.5
 )
 
 select

@@ -82,6 +82,11 @@ def test_costs_scale_from_what_was_really_paid(reported):
     )
 
 
+def test_no_cost_is_scaled_from_a_pair_that_pays_almost_nobody(marts):
+    marts.edit("update free_riders set paid_over_earned = 0.1, earned_received_share = 0.1 where rule = 'standard'")
+    assert {row["estimated_cost"] for row in marts.example("which_method_and_rule")} == {None}
+
+
 def test_payments_by_event_segment_and_meter(reported):
     ledger = reported.records("from ledger inner join meters using (meter_id)")
     assert totals(reported.example("payments_by_event"), "event_id") == totals(ledger, "event_id")

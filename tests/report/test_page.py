@@ -131,6 +131,7 @@ def test_no_events(marts):
         ("update studies set evaluate_days = 2", "answer", "on thin evidence.* 2 test days.* Wait for more evidence"),
         ("update studies set load_impact_source = 'assumed'", "rules", r"% \(assumed\)"),
         ("update programme set last_finished_day = last_finished_day + 90", "answer", "The study is old"),
+        ("update free_riders set paid_over_earned = 3", "answer", "on thin evidence.* a cut of this size is small"),
         ("update free_riders set earned_received_share = 0.1", "answer", "None to recommend"),
         (f"update free_riders set paid_over_earned = 1, earned_received_share = 1 where {PAID}", "answer", "Keep what"),
         (
