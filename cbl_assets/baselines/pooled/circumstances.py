@@ -10,7 +10,7 @@ import numpy as np
 from cbl_assets.baselines.points import mean_where, ratio
 from cbl_assets.baselines.pooled.hourly import LOOKBACK_DAYS, HourlyLoad, Layout
 from cbl_assets.baselines.pooled.like_days import SLOW_DECAY, LikeDays, average, decaying, overall
-from cbl_assets.core.arrays import Floats
+from cbl_assets.core.arrays import Bools, Floats
 
 MILD_C, WARM_C = 15, 21
 STEP_C = 3  # a difference in temperature that counts as much as a typical difference in load
@@ -89,16 +89,17 @@ def similarity(circumstances: Floats, like: LikeDays) -> Floats:
     return ratio(weights, weights.sum(axis=1, keepdims=True))
 
 
-def _mean_of(parts: np.ndarray) -> Floats:
-    return ratio(parts, parts.sum(axis=1, keepdims=True)).astype(np.float32)
+def _mean_of(parts: Bools) -> Floats:
+    return np.asarray(parts / np.maximum(parts.sum(axis=1, keepdims=True), 1), np.float32)
 
 
 def _unusual_kwh(load: HourlyLoad, layout: Layout, parts: Floats) -> Floats:
     """Meters x parts of the day x earlier days: the load less the average for that type of day; 0 if not usable."""
-    values_kwh, finished = parts @ load.kwh[:, : load.today].mT, load.finished(layout)
+    values_kwh, finished = (load.kwh[:, : load.today] @ parts.T.copy()).mT, load.finished(layout)
     types = np.stack([load.like(), ~load.like()])
     weights = np.stack([decaying(finished & days, SLOW_DECAY) for days in types], axis=1)
-    return np.asarray((values_kwh - values_kwh @ weights.mT @ types.astype(np.float32)) * finished[:, None])
+    usual_kwh = (weights @ values_kwh.mT).mT @ types.astype(np.float32)
+    return np.asarray(np.subtract(values_kwh, usual_kwh, out=usual_kwh) * finished[:, None])
 
 
 @lru_cache

@@ -13,7 +13,7 @@ from cbl_assets.core.arrays import Floats
 
 MAX_SCALES = 10  # no input counts for more than this many times the meter's scale
 MEDIAN_DAYS = (5, 12)
-WEEKDAY_DOUBT_DAYS, WEATHER_DOUBT_DAYS, LOAD_DOUBT_DAYS = 3, 4, 15
+WEEKDAY_DOUBT_DAYS, WEATHER_DOUBT_DAYS, LOAD_DOUBT_DAYS = 3, 3, 10
 OWN_EFFECT_PRIOR = 0.5
 
 

@@ -21,7 +21,7 @@ from cbl_assets.core.errors import UsageError
 from cbl_assets.core.sampling import seeded_order
 
 MIN_WORKING_DAYS, MIN_OTHER_DAYS = 3, 2
-BLOCK_METER_HOURS = 8192  # keeps a block's temporary arrays small
+BLOCK_METER_HOURS = 4096  # keeps a block's temporary arrays small
 
 
 class Pooled(Method):

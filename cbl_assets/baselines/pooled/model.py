@@ -1,25 +1,26 @@
 """A robust ridge regression, boosted trees on what it leaves, and a constant that restores the mean."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from cbl_assets.baselines.pooled.examples import Examples
 from cbl_assets.core.arrays import Bools, Floats
 
 # Errors beyond these many scales count in proportion, not squared (Huber's loss): most days are not spikes.
-LINEAR_HUBER, TREE_HUBER = 0.6, 0.9
+LINEAR_HUBER, TREE_HUBER = 0.8, 0.6
 REWEIGHTINGS = 3
-PRIOR_EXAMPLES = 300  # the number of examples that weigh as much as the prior
-DAILY_DECAY = 0.98
+PRIOR_EXAMPLES = 200  # the number of examples that weigh as much as the prior
+DAILY_DECAY = 0.985  # an example's weight, for each day of its age
 MAX_DEPARTURE = 30  # in scales: one meter's freak day must not move everyone's baseline
 MIN_TREE_EXAMPLES = 3000
-SIZE_POWER = 0.5
+SIZE_POWER = 0.75  # at 1 the loss would be in kWh, and a few large meters would decide everything
 BOOSTING = {
-    "max_iter": 40,
-    "learning_rate": 0.15,
+    "max_iter": 32,
+    "learning_rate": 0.2,
     "max_leaf_nodes": 16,
     "min_samples_leaf": 100,
     "max_bins": 31,
@@ -51,9 +52,15 @@ class Model:
     def departure(self, table: Floats) -> Floats:
         total = self.linear(table).astype(np.float64) + self.constant
         if self.trees is not None and table.size:
-            with threadpool_limits(1, user_api="openmp"):
+            with _openmp().limit(limits=1):
                 total += self.trees.predict(self.for_trees(table))
         return total
+
+
+@cache
+def _openmp() -> ThreadpoolController:
+    """Finding the libraries is slow, so it is done once. Call it only after scikit-learn's trees are imported."""
+    return ThreadpoolController().select(user_api="openmp")
 
 
 def learn(examples: Examples) -> Model:
@@ -86,7 +93,7 @@ def _trees(examples: Examples, model: Model) -> Any:
 
     left = np.clip(examples.departure - model.linear(examples.table), -TREE_HUBER, TREE_HUBER)
     trees = HistGradientBoostingRegressor(**BOOSTING, early_stopping=False, random_state=0)
-    with threadpool_limits(1, user_api="openmp"):
+    with _openmp().limit(limits=1):
         return trees.fit(model.for_trees(examples.table), left)
 
 
