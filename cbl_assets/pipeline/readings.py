@@ -8,7 +8,8 @@ from itertools import groupby
 
 import pyarrow as pa
 
-from cbl_assets.core.clock import days_from
+from cbl_assets.core.clock import DAY, days_from
+from cbl_assets.core.errors import CblError
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.shards import in_threads, shard_size, split
 from cbl_assets.quality.meter_days import validate_shard
@@ -24,6 +25,9 @@ _CHUNK_DAYS = 32
 def validate_days(programme: Programme, warehouse: Warehouse, first: date, last: date, *, force: bool = False) -> int:
     """Validate the stale days of a span, or with `force` all of them. Returns the number of meter-days written."""
     if force:
+        earlier = stale_days(warehouse, "readings", first - HISTORY_DAYS * DAY, first - DAY)
+        if earlier:
+            raise CblError(f"Days are judged against those before them. Materialise `readings` from {min(earlier)}.")
         mark_days(warehouse, "readings", days_from(first, last))
     written = 0
     for days, all_meters in _chunks(stale_days(warehouse, "readings", first, last)):

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _SUITE = "daily_feed"
 _KEPT_RESULTS = 31
+_UNMEASURED = -1  # below every range
 
 
 @dataclass
@@ -42,7 +43,7 @@ def run_suite(
         return {check.name: Outcome(crash=f"{type(error).__name__}: {error}") for check in checks}
     outcomes = {check.name: Outcome() for check in checks}
     for part in result.results:
-        outcome = outcomes[part.expectation_config.meta["check"]]
+        outcome = outcomes[part.expectation_config.kwargs["column"]]
         if "unexpected_count" in part.result:
             rows = part.result.get("unexpected_index_list") or []
             outcome.failed_days |= {date.fromisoformat(row["day"]) for row in rows}
@@ -66,11 +67,10 @@ def _validate(
 
     frame = pd.DataFrame({"day": [day["day"].isoformat() for day in days]})
     for check in checks:
-        frame[check.name] = pd.Series([check.observed(day) for day in days], dtype=float)
-        frame[f"{check.name}_applies"] = [check.applies(day, settings) for day in days]
+        frame[check.name] = pd.Series([_figure(check, day, settings) for day in days], dtype=float)
     context = gx.get_context(project_config=_config(folder), mode="ephemeral")
     asset = context.data_sources.add_pandas("warehouse").add_dataframe_asset("day_summaries")
-    expectations = [expectation for check in checks for expectation in _expectations(check, settings)]
+    expectations = [_expectation(check, settings) for check in checks]
     validation = gx.ValidationDefinition(
         name=_SUITE,
         data=asset.add_batch_definition_whole_dataframe("days"),
@@ -84,22 +84,25 @@ def _validate(
     )
 
 
-def _expectations(check: Check, settings: QualitySettings) -> list[Any]:
-    """A range, and a value being there at all: a missing one would pass any range."""
+def _figure(check: Check, day: DaySummary, settings: QualitySettings) -> float | None:
+    """Great Expectations passes a missing value. That is right where a check does not apply, and wrong where it does."""
+    if not check.applies(day, settings):
+        return None
+    observed = check.observed(day)
+    return _UNMEASURED if observed is None else observed
+
+
+def _expectation(check: Check, settings: QualitySettings) -> Any:
     import great_expectations.expectations as gxe
-    from great_expectations.expectations.row_conditions import Column
 
     lowest, highest = check.limits(settings)
-    shared = {
-        "column": check.name,
-        "row_condition": Column(f"{check.name}_applies") == True,  # noqa: E712
-        "meta": {"check": check.name},
-        "severity": "critical" if check.severity == "error" else "warning",
-    }
-    return [
-        gxe.ExpectColumnValuesToBeBetween(min_value=lowest, max_value=highest, notes=check.about, **shared),
-        gxe.ExpectColumnValuesToNotBeNull(**shared),
-    ]
+    return gxe.ExpectColumnValuesToBeBetween(
+        column=check.name,
+        min_value=lowest or 0,
+        max_value=highest,
+        notes=f"{check.about} No value means too few meters at fault to judge the day; {_UNMEASURED}, no measurement.",
+        severity="critical" if check.severity == "error" else "warning",
+    )
 
 
 def _config(folder: Folder) -> Any:

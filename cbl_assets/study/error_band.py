@@ -11,7 +11,7 @@ from cbl_assets.baselines.estimate import fit
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Method
 from cbl_assets.baselines.registry import resolve
-from cbl_assets.core.arrays import Floats
+from cbl_assets.core.arrays import Floats, Ints
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
 from cbl_assets.study.trials import Contender, Fit
@@ -20,6 +20,7 @@ BAND_DAYS = 60
 _CONFIDENCE = 0.9
 _MOST_DAYS, _LEAST_DAYS, _WARM_UP_DAYS = 15, 3, 4
 _SLOW_METERS, _SLOW_DAYS = 40, 8
+_DAYS_FOR_SLOPE, _LEAST_RANGE_C, _USUAL_DAYS = 8, 1.0, 7
 
 
 @dataclass(frozen=True)
@@ -32,36 +33,57 @@ class ErrorBand:
 
 
 def error_band(method: Method, sample: Panel, controls: Panel, window: Window, fit: Fit = fit) -> ErrorBand:
-    windows = _recent_like_days(sample, window)[-(_MOST_DAYS if method.quick else _SLOW_DAYS) :]
-    if len(windows) < _LEAST_DAYS:
-        return ErrorBand(len(windows), None, None)
+    history = History(sample, controls, window, cut=0)
+    like = np.flatnonzero(history.reference_days.any(axis=0))
+    days = like[_WARM_UP_DAYS:]
+    days = days[history.today - days <= BAND_DAYS][-(_MOST_DAYS if method.quick else _SLOW_DAYS) :]
+    if len(days) < _LEAST_DAYS:
+        return ErrorBand(len(days), None, None)
+    windows = [window.on(sample.calendar.day(day)) for day in days]
     # One fit, from before the first of the days, serves them all without having seen any.
     contender = Contender(method, windows, [fit(method, sample, windows[0], controls)] * len(windows), controls)
     if method.quick or len(sample) <= _SLOW_METERS:
-        return prediction_band(_portfolio_errors(contender, sample))
-    # A slow method is tried on a few meters, and a quick rule shows how those few differed from the rest.
-    few, guide = sample.sample(_SLOW_METERS), replace(contender, method=resolve("last_10"))
-    return prediction_band(
-        _portfolio_errors(contender, few) - _portfolio_errors(guide, few) + _portfolio_errors(guide, sample)
-    )
+        errors = _portfolio_errors(contender, sample)
+    else:
+        # A slow method is tried on a few meters, and a quick rule shows how those few differed from the rest.
+        few, guide = sample.sample(_SLOW_METERS), replace(contender, method=resolve("last_10"))
+        errors = _portfolio_errors(contender, few) - _portfolio_errors(guide, few) + _portfolio_errors(guide, sample)
+    warmth_c = _warmth_c(history, like, np.append(days, history.today))
+    return prediction_band(errors, warmth_c[:-1] - warmth_c[-1])
 
 
-def prediction_band(errors: Floats) -> ErrorBand:
-    """Student's prediction interval, stretched to hold zero so that the estimate lies inside its own interval."""
-    from scipy.special import stdtrit
+def prediction_band(errors: Floats, warmer_c: Floats | None = None) -> ErrorBand:
+    """Student's prediction interval, stretched to hold zero so that the estimate lies inside its own interval.
 
-    errors = errors[~np.isnan(errors)]
-    days = len(errors)
+    Events are called on unusual days. Given how much warmer each day was than the event's, the interval is that of
+    the regression on it.
+    """
+    known = ~np.isnan(errors)
+    errors, days = errors[known], int(known.sum())
     if days < _LEAST_DAYS:
         return ErrorBand(days, None, None)
-    margin = stdtrit(days - 1, (1 + _CONFIDENCE) / 2) * errors.std(ddof=1) * np.sqrt(1 + 1 / days)
-    return ErrorBand(days, min(float(errors.mean() - margin), 0), max(float(errors.mean() + margin), 0))
+    low, high = _interval(errors, np.ones((days, 1)))
+    if warmer_c is not None and days >= _DAYS_FOR_SLOPE and np.ptp(warmer_c[known]) > _LEAST_RANGE_C:
+        low, high = _interval(errors, np.column_stack([np.ones(days), warmer_c[known]]))
+    return ErrorBand(days, min(low, 0), max(high, 0))
 
 
-def _recent_like_days(sample: Panel, window: Window) -> list[Window]:
-    history = History(sample, sample.meters(slice(0)), window, cut=0)
-    days = np.flatnonzero(history.reference_days.any(axis=0))
-    return [window.on(sample.calendar.day(day)) for day in days[_WARM_UP_DAYS:] if history.today - day <= BAND_DAYS]
+def _interval(errors: Floats, design: Floats) -> tuple[float, float]:
+    """The prediction interval where every column but the constant is zero."""
+    from scipy.special import stdtrit
+
+    inverse, freedom = np.linalg.inv(design.T @ design), len(errors) - design.shape[1]
+    weights = inverse @ design.T @ errors
+    variance = np.square(errors - design @ weights).sum() / freedom * (1 + inverse[0, 0])
+    margin = stdtrit(freedom, (1 + _CONFIDENCE) / 2) * np.sqrt(variance)
+    return float(weights[0] - margin), float(weights[0] + margin)
+
+
+def _warmth_c(history: History, like: Ints, days: Ints) -> Floats:
+    """How much warmer the window was on each day than on the like days before it; NaN without weather."""
+    stations = history.panel.station
+    temp_c = history.each_day(history.panel.weather.temp_c[np.bincount(stations + 1).argmax() - 1]).mean(axis=1)
+    return np.array([temp_c[day] - temp_c[like[like < day][-_USUAL_DAYS:]].mean() for day in days])
 
 
 def _portfolio_errors(contender: Contender, panel: Panel) -> Floats:

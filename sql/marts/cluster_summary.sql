@@ -1,7 +1,13 @@
 -- One row per study, method and cluster: the cluster's size and predictability beside the method's error in it
 -- (Schwarz et al., table 3).
 with clusters as (
-    select as_of, cluster, count(*) as meters, avg(predictability) as predictability, avg(window_kwh) as window_kwh
+    select
+        as_of,
+        cluster,
+        count(*) as meters,
+        -- As in the clustering: a net load near zero can put the index far below it.
+        avg(greatest(predictability, 0)) as predictability,
+        avg(window_kwh) as window_kwh
     from meter_profiles
     where cluster is not null
     group by as_of, cluster

@@ -1,9 +1,11 @@
 """Small programme folders, and ways to run them and look at the results."""
 
 import contextlib
+import copy
 import io
 import json
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
@@ -81,6 +83,11 @@ class Site:
         )
         self.configure(**settings)
 
+    def copy(self, root):
+        twin = copy.deepcopy(self)
+        twin.root = shutil.copytree(self.root, root)
+        return twin
+
     def configure(self, **sections):
         for name, values in sections.items():
             self.settings[name] = self.settings.get(name, {}) | values
@@ -152,7 +159,7 @@ class Site:
         return _rows(self.root / "warehouse" / "cbl.duckdb", query)
 
     def marts(self, query):
-        return _rows(self.root / "published" / "marts.duckdb", query)
+        return query_marts(self.root, query)
 
     def settlements(self):
         return self.stored(SETTLEMENTS.format("inner join meter_keys using (meter_key)"))
@@ -173,6 +180,10 @@ class Site:
         """The days that did not simply pass, by number."""
         rows = self.stored("select day, verdict from days where verdict <> 'passed'")
         return {(when - MONDAY).days: verdict for when, verdict in rows}
+
+
+def query_marts(root, query):
+    return _rows(root / "published" / "marts.duckdb", query)
 
 
 def _rows(path, query):

@@ -36,6 +36,7 @@ class Learner(PerMeter):
     """
 
     source = "Zhou, Balandat and Tomlin (2016)"
+    quick = False
     model_name: ClassVar[str]
     tuned: ClassVar[str | None] = None  # the name under which the cross-validated setting is published
 
@@ -157,7 +158,6 @@ class Lasso(Ridge):
     """Least squares on lags of load and temperature, with a penalty on absolute weights."""
 
     model_name = "lasso"
-    quick = False
 
     penalties: Amounts = Field(default=(0.1, 0.03, 0.01, 0.001), description="Penalties to choose from.")
 
@@ -167,8 +167,6 @@ class Lasso(Ridge):
 
 class LocalLearner(TunedLearner):
     """A learner whose cost grows quickly with its examples, so it keeps those nearest the event's hours."""
-
-    quick = False
 
     max_rows: int = Field(default=240, ge=48, le=1000, description="The most hours to learn from.")
 

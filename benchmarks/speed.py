@@ -1,0 +1,151 @@
+"""Speed and memory of whole `cbl` processes. Run it on an idle machine: python benchmarks/speed.py [CASE ...]
+
+Histories are loaded once and kept in the work folder; each timing runs on a fresh copy.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from opendsm_peer import cpu_seconds_per_meter_event
+from reference import copy_programme
+from synthetic import LAST_DAY, Synthetic
+
+from cbl_assets import load_panel
+from cbl_assets.core.events import Window
+from cbl_assets.core.folder import Folder
+from cbl_assets.defs.instance import open_instance
+
+CBL = [sys.executable, "-m", "cbl_assets"]
+FLOOR = "import duckdb, sys; duckdb.connect(sys.argv[1]).execute('create table t as from read_csv(?)', [sys.argv[2]])"
+# A child's peak memory starts at its parent's, so commands are started from a small process that reports it.
+MEASURE = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20)"""
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    peak_gb: float
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s, {self.peak_gb:.2f} GB"
+
+
+def timed(*command):
+    os.sync()
+    output = subprocess.run([sys.executable, "-c", MEASURE, *map(str, command)], check=True, stdout=subprocess.PIPE)
+    return Timing(*map(float, output.stdout.split()))
+
+
+def with_history(work, meters, days, method="high_4_of_5", every=None):
+    """A copy of a programme that has loaded its history, with the event day's CSV waiting in feeds/."""
+    stored = work / f"{meters}x{days}-{method}"
+    if not (stored / "ready").exists():
+        shutil.rmtree(stored, ignore_errors=True)
+        programme = Synthetic(stored, meters)
+        programme.configure(method)
+        programme.write_history(days, every)
+        print(f"  (first load of {meters:,} meters x {days} days: {timed(*CBL, 'run', stored)})")
+        # Copies would be hashed again, which no daily run does; a removed file takes nothing away.
+        for path in (stored / "feeds").glob("*/*"):
+            path.unlink()
+        timed(*CBL, "run", stored)
+        programme.write_day(LAST_DAY, "csv", event=True)
+        (stored / "ready").touch()
+    shutil.rmtree(work / "copy", ignore_errors=True)
+    return Path(shutil.copytree(stored, work / "copy"))
+
+
+def print_stages(root, since, total):
+    with open_instance(Folder(root)) as instance:
+        runs = [record.dagster_run.run_id for record in instance.get_run_records() if record.start_time > since]
+        steps = [step for run_id in reversed(runs) for step in instance.get_run_step_stats(run_id)]
+    seconds = {step.step_key: step.end_time - step.start_time for step in steps}
+    seconds["start-up and Dagster"] = total - sum(seconds.values())
+    print("  " + ", ".join(f"{name} {value:.1f} s" for name, value in seconds.items()))
+
+
+def run_with_stages(label, root, *options):
+    since = time.time()
+    timing = timed(*CBL, "run", root, *options)
+    print(f"{label}: {timing}")
+    print_stages(root, since, timing.seconds)
+    return timing
+
+
+def million(work):
+    times = {}
+    for meters in (100_000, 1_000_000):
+        root = with_history(work, meters, 14)
+        floor = timed(sys.executable, "-c", FLOOR, root / "floor.duckdb", root / "feeds/meter" / f"{LAST_DAY}.csv")
+        times[meters] = run_with_stages(f"Event day, {meters:,} meters, 14 days stored", root).seconds
+        print(f"  floor {floor}; the run takes {times[meters] / floor.seconds:.1f} times that")
+    print(f"1,000,000 against 100,000 meters: {times[1_000_000] / times[100_000]:.1f} times")
+
+
+def history(work):
+    short, long = (
+        run_with_stages(f"Event day, 20,000 meters, {days} days stored", with_history(work, 20_000, days, every=14))
+        for days in (30, 365)
+    )
+    print(f"365 against 30 days stored, with an event every 14 days: {long.seconds / short.seconds:.2f} times")
+
+
+def peer(work):
+    small = with_history(work, 100, 60)
+    timed(*CBL, "run", small)
+    panel, events = load_panel(small)
+    peer_seconds = cpu_seconds_per_meter_event(panel, Window.of(events[-1], panel.clock))
+    print(f"OpenDSM: {peer_seconds:.3f} CPU s per meter-event")
+    for method in ("regression_towt", "pooled"):
+        root = with_history(work, 100_000, 60)
+        Synthetic(root, 1).configure(method)
+        timing = run_with_stages(f"Event day, 100,000 meters, 60 days stored, {method}", root)
+        rate = 100_000 / timing.seconds
+        print(f"  {rate:,.0f} meter-events a second: {rate * peer_seconds:,.0f} times OpenDSM on one core")
+
+
+def study(work):
+    root = with_history(work, 100_000, 365, every=28)
+    Synthetic(root, 1).configure(study='"default"')
+    run_with_stages("Default study, 100,000 meters, 365 days stored", root)
+
+
+def small(work):
+    for name in ("london", "demo"):
+        shutil.rmtree(work / name, ignore_errors=True)
+    run_with_stages("First load of london, default study included", copy_programme("london", work / "london"))
+    print(f"cbl demo: {timed(*CBL, 'demo', work / 'demo')}")
+    (work / "small.csv").write_text(
+        "meter_id,interval_start,kwh\n" + "".join(f"m,2025-01-01 {h:02d}:00,1\n" for h in range(24))
+    )
+    quick = {
+        "cbl run with nothing new (london)": ("run", work / "london"),
+        "cbl --help": ("--help",),
+        "cbl sql": ("sql", work / "london", "select sum(amount) from ledger"),
+        "cbl inspect": ("inspect", work / "small.csv"),
+    }
+    for label, arguments in quick.items():
+        print(f"{label}: {sorted(timed(*CBL, *arguments).seconds for _ in range(5))[2]:.2f} s (median of 5)")
+
+
+CASES = {case.__name__: case for case in (small, million, history, peer, study)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; default: all")
+    parser.add_argument("--work", type=Path, default=Path(tempfile.gettempdir()) / "cbl-speed", help="needs 20 GB")
+    options = parser.parse_args()
+    options.work.mkdir(parents=True, exist_ok=True)
+    sys.stdout.reconfigure(line_buffering=True)
+    for name in options.cases or CASES:
+        CASES[name](options.work)

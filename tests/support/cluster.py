@@ -1,0 +1,34 @@
+"""A real Dask scheduler and worker processes on loopback."""
+
+import subprocess
+import sys
+from contextlib import contextmanager
+
+from distributed import Client
+
+from tests.support.processes import free_port
+
+_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def dask_cluster(folder, workers=2):
+    """Yields the scheduler's address, a client, and the workers' processes."""
+    port, processes = free_port(), []
+    address = f"tcp://127.0.0.1:{port}"
+
+    def launch(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
+        processes.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    try:
+        launch("scheduler", "--port", str(port))
+        for _ in range(workers):
+            launch("worker", address, "--nthreads", "1", "--no-nanny")
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=120)
+            yield address, client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
