@@ -122,9 +122,12 @@ def test_a_weekly_habit_is_expected():
     assert Fitted("pooled", panel_of(kwh)).kwh.mean(axis=1) == pytest.approx([2] * 5 + [1] * 5, abs=0.15)
 
 
-def test_skewed_load_is_predicted_at_its_mean_not_its_median():
+@pytest.mark.parametrize("factories", [0, 1])
+def test_skewed_load_is_predicted_at_its_mean_even_beside_a_factory(factories):
     kwh = 0.2 + np.random.default_rng(5).exponential(1, (60, DAYS, 24))
-    assert Fitted("pooled", panel_of(kwh)).kwh.mean() == pytest.approx(1.2, rel=0.04)  # the median is 0.89
+    kwh[:factories] = 100_000 * noise(factories)
+    homes_kwh = Fitted("pooled", panel_of(kwh)).kwh[factories:]
+    assert homes_kwh.mean() == pytest.approx(1.2, rel=0.04)  # the median is 0.89
 
 
 def test_only_pooled_same_day_follows_the_day():
@@ -215,6 +218,12 @@ def test_the_drivers_lead_from_the_usual_load_to_the_baseline():
     assert f"{usual_kwh:.3f} kWh" in explanation.steps[0]
     assert explanation.drivers[0][0] == Driver.SAME_DAY
     assert usual_kwh + sum(kwh for _, kwh in explanation.drivers) == pytest.approx(fitted.kwh[meter].sum(), abs=1e-4)
+
+
+def test_the_explanation_mentions_the_floor_at_zero():
+    fitted = Fitted("pooled", panel_of(noise(1)))
+    fitted.model = replace(fitted.model, constant=-100)
+    assert "intervals below zero count as zero: 0.000 kWh" in fitted.explain().steps[2]
 
 
 def test_a_missing_model_is_named():

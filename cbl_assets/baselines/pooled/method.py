@@ -50,9 +50,7 @@ class Pooled(Method):
             block = replace(history, panel=history.panel.meters(slice(first, first + size)))
             inputs = _inputs(block, layout, shift)
             departure_kwh = model.departure(inputs.table()).reshape(inputs.scale_kwh.shape) * inputs.scale_kwh
-            kwh[first : first + size] = _evenly(inputs.usual_kwh + departure_kwh, block) + _within_hours_kwh(
-                block, layout
-            )
+            kwh[first : first + size] = _shaped(inputs.usual_kwh + departure_kwh, block, layout)
         days = _reference_days(history)
         needed = MIN_WORKING_DAYS if history.calendar.working[history.today] else MIN_OTHER_DAYS
         refusals = Refusals.none(len(kwh)).unless_enough(Refusal.INSUFFICIENT_HISTORY, days.sum(axis=1), needed)
@@ -67,12 +65,13 @@ class Pooled(Method):
             return Explanation(refusal, considered)
         inputs = _inputs(history, layout, _control_shift(history, layout))
         baseline_kwh = event_total(history, prediction.kwh[0])
-        usual_kwh = event_total(history, (_evenly(inputs.usual_kwh, history) + _within_hours_kwh(history, layout))[0])
+        usual_kwh = event_total(history, _shaped(inputs.usual_kwh, history, layout)[0])
         steps = (
             f"The usual load in these hours is {usual_kwh:.3f} kWh: an average of {days.sum()} reference days, "
             "in which recent ones count most.",
             f"A model fitted to {model.examples:,} hours of participants' load on earlier days without an event "
             f"changes that by {baseline_kwh - usual_kwh:+.3f} kWh, to {baseline_kwh:.3f} kWh.",
+            *_floor_step(history, prediction.kwh[0]),
             _what_was_read(history, layout),
         )
         return Explanation(steps, considered, _drivers(history, inputs, model, baseline_kwh - usual_kwh))
@@ -121,14 +120,15 @@ def _evenly(hourly_kwh: Floats, history: History) -> Floats:
     return np.repeat(hourly_kwh, per_hour, axis=1)[:, _window_slots(history)] / per_hour
 
 
-def _within_hours_kwh(history: History, layout: Layout) -> Floats | float:
-    """How far each slot usually lies from an equal share of its hour."""
-    per_hour, days = history.window.clock.slots_per_hour, _reference_days(history)
+def _shaped(hourly_kwh: Floats, history: History, layout: Layout) -> Floats:
+    """The window's slots, each as far from an equal share of its hour as it usually is."""
+    per_hour = history.window.clock.slots_per_hour
     if per_hour == 1 or not history.today:
-        return 0.0
+        return _evenly(hourly_kwh, history)
+    days = _reference_days(history)
     slots_kwh = history.each_day(history.panel.kwh, layout.first_hour * per_hour, layout.end_hour * per_hour)[:, :-1]
     usual_kwh = average(decaying(days, SLOW_DECAY), np.where(days[:, :, None], slots_kwh, 0).astype(np.float64))
-    return usual_kwh[:, _window_slots(history)] - _evenly(by_hour(usual_kwh, per_hour), history)
+    return usual_kwh[:, _window_slots(history)] + _evenly(hourly_kwh - by_hour(usual_kwh, per_hour), history)
 
 
 def _window_slots(history: History) -> slice:
@@ -144,6 +144,13 @@ def _drivers(history: History, inputs: Inputs, model: Model, change_kwh: float) 
         effects_kwh[shift.driver] += event_total(history, _evenly(slope * row * inputs.scale_kwh, history)[0])
     effects_kwh["these inputs in combination"] = change_kwh - sum(effects_kwh.values())
     return tuple(sorted(((name, kwh) for name, kwh in effects_kwh.items() if kwh), key=lambda pair: -abs(pair[1])))
+
+
+def _floor_step(history: History, kwh: Floats) -> tuple[str, ...]:
+    floored_kwh = event_total(history, np.maximum(kwh, 0))
+    if floored_kwh == event_total(history, kwh) or (history.panel.kwh < 0).any():
+        return ()
+    return (f"This meter never exports, so intervals below zero count as zero: {floored_kwh:.3f} kWh.",)
 
 
 def _what_was_read(history: History, layout: Layout) -> str:

@@ -18,6 +18,7 @@ DAILY_DECAY = 0.985  # an example's weight, for each day of its age
 MAX_DEPARTURE = 30  # in scales: one meter's freak day must not move everyone's baseline
 MIN_TREE_EXAMPLES = 3000
 SIZE_POWER = 0.75  # at 1 the loss would be in kWh, and a few large meters would decide everything
+MAX_SIZE_MEDIANS = 8  # one factory must not set the baselines of a thousand homes
 BOOSTING = {
     "max_iter": 32,
     "learning_rate": 0.2,
@@ -66,12 +67,15 @@ def _openmp() -> ThreadpoolController:
 def learn(examples: Examples) -> Model:
     """On one thread: faster for so small a fit when cores are busy, and the same on every machine's thread count."""
     recency = DAILY_DECAY**examples.age_days
-    importance = recency * examples.scale_kwh**SIZE_POWER
+    size_kwh = examples.scale_kwh
+    if len(size_kwh):
+        size_kwh = np.minimum(size_kwh, MAX_SIZE_MEDIANS * np.median(size_kwh))
+    importance = recency * size_kwh**SIZE_POWER
     with threadpool_limits(1):
         model = Model(_slopes(examples, importance), examples.shared, len(recency))
     if model.examples >= MIN_TREE_EXAMPLES:
         model = replace(model, trees=_trees(examples, model))
-    return replace(model, constant=_constant(examples, model, recency)) if model.examples else model
+    return replace(model, constant=_constant(examples, model, recency, size_kwh)) if model.examples else model
 
 
 def _slopes(examples: Examples, importance: Floats) -> Floats:
@@ -97,10 +101,10 @@ def _trees(examples: Examples, model: Model) -> Any:
         return trees.fit(model.for_trees(examples.table), left)
 
 
-def _constant(examples: Examples, model: Model, recency: Floats) -> float:
+def _constant(examples: Examples, model: Model, recency: Floats, size_kwh: Floats) -> float:
     """Robust losses aim below the mean of skewed load, which would underpay everyone. This makes the kWh add up."""
-    limit = MAX_DEPARTURE * np.maximum(examples.scale_kwh.mean() / examples.scale_kwh, 1)
-    weights = recency * examples.scale_kwh
+    limit = MAX_DEPARTURE * np.maximum(size_kwh.mean() / size_kwh, 1)
+    weights = recency * size_kwh
     metered = np.average(np.clip(examples.departure, -limit, limit), weights=weights)
     predicted = np.average(model.departure(examples.table), weights=weights)
     return float(metered * model.examples / (model.examples + PRIOR_EXAMPLES) - predicted)
