@@ -80,6 +80,16 @@ def show_targets(programme, rows):
             print(f"{name} bias: {bias:+.4f} {verdict(abs(bias), *BIAS_TARGET)}")
 
 
+def show_uncut(programme, runs, actual_kwh, possible):
+    """The targets again, on meter-events that no other method's refusals have thinned."""
+    names = [name for name in (*TARGETS, *TARGETS["pooled_same_day"][0]) if name in runs]
+    if names:
+        scored = np.all([possible, *(runs[name].served for name in names)], axis=0)
+        rows = {name: scores(runs[name].kwh, actual_kwh, scored) for name in names}
+        show(f"{programme}: the {scored.sum():,} meter-events that the targets' methods serve", rows)
+        show_targets(programme, rows)
+
+
 def show_lee(rows):
     """Lee's headline: the regression has less bias than the averaging rules."""
     if {"regression_cdh", *LEE_RIVALS} <= rows.keys():
@@ -126,6 +136,7 @@ def measure(programme, names, peer_sample):
     show(f"{programme}: the {scored.sum():,} of {possible.sum():,} measured meter-events that all methods serve", rows)
     show_targets(programme, rows)
     show_lee(rows)
+    show_uncut(programme, runs, actual_kwh, possible)
     if peer_sample > 0:
         show_peer(participants, windows, runs, actual_kwh, scored, peer_sample)
 

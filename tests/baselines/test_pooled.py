@@ -130,6 +130,13 @@ def test_skewed_load_is_predicted_at_its_mean_even_beside_a_factory(factories):
     assert homes_kwh.mean() == pytest.approx(1.2, rel=0.04)  # the median is 0.89
 
 
+def test_spiky_meters_do_not_pay_for_steady_ones():
+    kwh = noise(80, size=0.3)
+    kwh[:40] = 0.5 + 5 * (np.random.default_rng(6).random((40, DAYS, 24)) < 0.1)
+    baseline_kwh = Fitted("pooled", panel_of(kwh)).kwh
+    assert [baseline_kwh[:40].mean(), baseline_kwh[40:].mean()] == pytest.approx([1, 1], abs=0.1)  # medians: 0.5, 1
+
+
 def test_only_pooled_same_day_follows_the_day():
     actual_kwh = moody()[:, -1, WINDOW]
     assert np.abs(with_trees("pooled_same_day").kwh - actual_kwh).mean() < 0.07

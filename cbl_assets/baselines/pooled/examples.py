@@ -28,6 +28,7 @@ class Examples:
     age_days: Floats
     priors: Floats  # per shift: the table's first rows
     shared: Bools
+    skew: Bools
 
 
 def examples_from(sample: History, layout: Layout) -> Examples:
@@ -46,8 +47,8 @@ def examples_from(sample: History, layout: Layout) -> Examples:
         entries = (inputs.table(), departure, scale_kwh, np.full(len(departure), load.today - day))
         parts.append([values[..., scale_kwh > 0] for values in entries])
     table, departure, scale_kwh, age_days = (np.concatenate(values, axis=-1) for values in zip(*parts, strict=True))
-    priors, shared = (np.array([getattr(shift, name) for shift in inputs.shifts]) for name in ("prior", "shared"))
-    return Examples(table, departure, scale_kwh, age_days, priors, shared)
+    per_shift = (np.array([getattr(shift, name) for shift in inputs.shifts]) for name in ("prior", "shared", "skew"))
+    return Examples(table, departure, scale_kwh, age_days, *per_shift)
 
 
 def _chosen(references: Bools, layout: Layout) -> Bools:

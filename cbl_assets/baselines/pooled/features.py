@@ -36,6 +36,7 @@ class Shift:
     kwh: Floats  # meters x hours, or x 1
     prior: float = 0  # its slope when there is nothing to learn from
     shared: bool = False  # all meters have it in common, so trees would use it to memorise the day
+    skew: bool = False  # helps to tell how far the meter's mean lies above its median
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,17 +97,17 @@ def _history_shifts(load: HourlyLoad, layout: Layout, like: LikeDays, traits: di
     others = load.finished(layout, layout.extra_days) & ~load.like()
     other_type_kwh = average(decaying(others, SLOW_DECAY), like.spans_kwh)[:, hours] - like.usual_kwh
     found = [
-        like.spread_kwh,
-        like.spread_kwh * traits["noise"],
         _beside(like.profile_kwh)[:, hours] - like.usual_kwh,
         0.3 * other_type_kwh * others.any(axis=1, keepdims=True),
         *_medians_kwh(like),
-        *(average(weights, capped_kwh) for weights in (like.usual, like.slow)),
+        average(like.usual, capped_kwh),
     ]
-    for weights in (like.fast, like.slow):
+    skew = [like.spread_kwh, like.spread_kwh * traits["noise"], average(like.slow, capped_kwh)]
+    for weights, level in ((like.fast, found), (like.slow, skew)):
         change_kwh = average(weights, like.spans_kwh) - like.profile_kwh
-        found += [change_kwh[:, hours], _beside(change_kwh)[:, hours], change_kwh[:, hours] * traits["persistence"]]
-    return [Shift(Driver.LIKE_DAYS, values_kwh) for values_kwh in found]
+        level.append(change_kwh[:, hours])
+        found += [_beside(change_kwh)[:, hours], change_kwh[:, hours] * traits["persistence"]]
+    return [Shift(Driver.LIKE_DAYS, kwh) for kwh in found] + [Shift(Driver.LIKE_DAYS, kwh, skew=True) for kwh in skew]
 
 
 def _beside(profile_kwh: Floats) -> Floats:

@@ -140,7 +140,7 @@ def _window_slots(history: History) -> slice:
 def _drivers(history: History, inputs: Inputs, model: Model, change_kwh: float) -> tuple[tuple[str, float], ...]:
     """The regression's terms by group, largest first, and the rest of the change."""
     effects_kwh = dict.fromkeys(map(str, Driver), 0.0)
-    for shift, slope, row in zip(inputs.shifts, model.slopes, inputs.table(), strict=False):
+    for shift, slope, row in zip(inputs.shifts, model.slopes + model.lift, inputs.table(), strict=False):
         effects_kwh[shift.driver] += event_total(history, _evenly(slope * row * inputs.scale_kwh, history)[0])
     effects_kwh["these inputs in combination"] = change_kwh - sum(effects_kwh.values())
     return tuple(sorted(((name, kwh) for name, kwh in effects_kwh.items() if kwh), key=lambda pair: -abs(pair[1])))
