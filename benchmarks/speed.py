@@ -13,6 +13,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from local_cluster import dask_cluster
 from opendsm_peer import cpu_seconds_per_meter_event
 from reference import copy_programme
 from synthetic import LAST_DAY, Synthetic
@@ -120,6 +121,22 @@ def study(work):
     run_with_stages("Default study, 100,000 meters, 365 days stored", root)
 
 
+def dask(work):
+    """A slow method holds Python's lock, so threads gain little on it and worker processes do."""
+
+    def run(label, compute=""):
+        root = with_history(work, 8000, 60)
+        Synthetic(root, 1).configure("svr")
+        with (root / "cbl.toml").open("a") as settings:
+            settings.write(f"[compute]\nshard_meters = 500\n{compute}")
+        return run_with_stages(f"Event day, 8,000 meters, svr, {label}", root).seconds
+
+    local = run("no cluster")
+    for workers in (1, 2):
+        with dask_cluster(work, workers) as (address, _, _):
+            print(f"  {local / run(f'{workers} Dask workers', f'dask = {address!r}'):.2f} times as fast as without")
+
+
 def small(work):
     for name in ("london", "demo"):
         shutil.rmtree(work / name, ignore_errors=True)
@@ -138,7 +155,7 @@ def small(work):
         print(f"{label}: {sorted(timed(*CBL, *arguments).seconds for _ in range(5))[2]:.2f} s (median of 5)")
 
 
-CASES = {case.__name__: case for case in (small, million, history, peer, study)}
+CASES = {case.__name__: case for case in (small, million, history, peer, study, dask)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,5 +1,7 @@
 """The `cbl` command. Commands import what they need when they run, so that quick ones start quickly."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -56,6 +58,9 @@ def options(
 
 
 def main() -> None:
+    # Imports make millions of objects that never die; looking for cycles among them costs a quarter of their time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="cbl")
     except Exception as error:

@@ -1,5 +1,6 @@
 """cbl run, status, release and alerts"""
 
+from contextlib import nullcontext
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -35,20 +36,23 @@ def bring_up_to_date(
     from cbl_assets.pipeline.changes import refuse_unsafe_changes, take_in_settings
     from cbl_assets.pipeline.planner import steps
     from cbl_assets.pipeline.state import read_state
+    from cbl_assets.quality.sidecar import sidecar
     from cbl_assets.warehouse.database import open_warehouse
 
     with progress(), open_warehouse(programme.folder) as warehouse:
         refuse_unsafe_changes(programme, warehouse, restate)
         if restate:
             take_in_settings(programme, warehouse, restate)
-        if not warehouse.recall("running") and next(steps(programme, warehouse, study=study), None) is None:
+        step = next(steps(programme, warehouse, study=study), None)
+        if step is None and not warehouse.recall("running"):
             return read_state(programme, warehouse), None
-        from cbl_assets.defs.catch_up import catch_up
-        from cbl_assets.defs.instance import open_instance
-
         known = warehouse.value("select count(*) from alerts")
-        with open_instance(programme.folder) as instance:
-            catch_up(programme, warehouse, instance, study=study)
+        with sidecar() if step and step.stage in ("feeds", "days") else nullcontext():
+            from cbl_assets.defs.catch_up import catch_up
+            from cbl_assets.defs.instance import open_instance
+
+            with open_instance(programme.folder) as instance:
+                catch_up(programme, warehouse, instance, study=study)
         # The state itself shows these three.
         told = "code not in ('file_rejected', 'day_blocked', 'feed_overdue')"
         raised = warehouse.column(f"select message from alerts where alert_id > {known} and {told} order by alert_id")

@@ -12,7 +12,7 @@ _MOST_LISTED = 20
 def print_state(programme: Programme, state: State) -> None:
     currency = programme.settings.program.currency
     _line("Readings", _readings(programme, state))
-    waiting = f", {state.waiting_events:,} waiting for readings" if state.waiting_events else ""
+    waiting = f", {state.waiting_events:,} waiting" if state.waiting_events else ""
     closed = f", closed through {state.closed_through}" if state.closed_through else ""
     _line(
         "Events",
@@ -54,6 +54,8 @@ def _print_problems(state: State) -> None:
             _line(label, f"and {len(problems) - _MOST_LISTED:,} more: see the marts feed_files and data_quality")
     if state.blocked:
         _line("", "A blocked day settles nothing. Correct its readings, or accept them: `cbl release DAY --why TEXT`.")
+    if state.events_wait_for:
+        _line("Waiting", f"No event is settled or restated until {state.events_wait_for}.")
     if state.undelivered:
         _line("Alerts", f"{state.undelivered:,} not delivered yet; every run tries again")
     if state.other_terms:

@@ -40,6 +40,8 @@ def describe(error: BaseException) -> str:
         words in str(error) for words in ("No space left", "disk is full", "File too large")
     ):
         return "The disk is full. Free some space and run again."
+    if "disk I/O error" in str(error):
+        return "Dagster's state could not be written: the disk is full or failing. Free some space and run again."
     if isinstance(error, OSError):
         return f"{error.filename or 'A file'} cannot be used: {error.strerror or error}."
     if isinstance(error, MemoryError) or "Out of Memory" in str(error):

@@ -15,7 +15,7 @@ from cbl_assets.pipeline.day_quality import check_days
 from cbl_assets.pipeline.loading.files import load_feeds
 from cbl_assets.pipeline.readings import validate_days
 from cbl_assets.pipeline.weather import resample_days
-from cbl_assets.quality.checks import CHECKS, DATA_AGE, Check
+from cbl_assets.quality.checks import CHECKS, Check
 from cbl_assets.warehouse.database import Warehouse
 
 _MOST_LISTED = 20
@@ -77,8 +77,7 @@ def daily_assets(programme: Programme, partitions: Partitions) -> list[dg.Assets
             written = resample_days(programme, warehouse, *_span(context))
             return dg.MaterializeResult(metadata=table_metadata(warehouse, "weather_days", written_by_run=written))
 
-    checks = (*CHECKS, DATA_AGE)
-    specs = [dg.AssetCheckSpec(check.name, asset="day_quality", description=check.about) for check in checks]
+    specs = [dg.AssetCheckSpec(check.name, asset="day_quality", description=check.about) for check in CHECKS]
 
     @dg.asset(deps=[readings, weather, "meters"], check_specs=specs, kinds={"greatexpectations"}, **daily)
     def day_quality(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
@@ -87,7 +86,7 @@ def daily_assets(programme: Programme, partitions: Partitions) -> list[dg.Assets
             check_days(programme, warehouse, *_span(context))
             return dg.MaterializeResult(
                 metadata=table_metadata(warehouse, "day_checks"),
-                check_results=[_check_result(warehouse, check) for check in checks],
+                check_results=[_check_result(warehouse, check) for check in CHECKS],
             )
 
     return [readings, weather, day_quality]

@@ -11,7 +11,7 @@ from dagster._core.instance.ref import InstanceRef
 from cbl_assets.core.atomic import replacing
 from cbl_assets.core.folder import Folder, bundled
 from cbl_assets.core.programme import Programme
-from cbl_assets.pipeline.shards import limit_duckdb
+from cbl_assets.pipeline.shards import apply_limits
 from cbl_assets.quality.review import report_failure
 from cbl_assets.warehouse.database import Warehouse, open_warehouse
 
@@ -58,7 +58,7 @@ def holder_tags() -> dict[str, str]:
 def working(programme: Programme, context: dg.AssetExecutionContext | dg.OpExecutionContext) -> Iterator[Warehouse]:
     """The warehouse, for one step of a run."""
     with open_warehouse(programme.folder) as warehouse:
-        limit_duckdb(warehouse, programme.settings.compute)
+        apply_limits(warehouse, programme.settings.compute)
         if HOLDER_TAG not in context.run.tags:
             context.instance.add_run_tags(context.run.run_id, holder_tags())
         yield warehouse

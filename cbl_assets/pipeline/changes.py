@@ -32,23 +32,22 @@ def refuse_unsafe_changes(programme: Programme, warehouse: Warehouse, restate_fr
     changed = {name for name in before if before[name] != now[name]}
     if "currency" in changed and warehouse.value("select count(*) from ledger"):
         raise UsageError(f"program.currency cannot change: the ledger is in {before['currency']}.")
-    if not changed & _GRID:
+    if not changed & {*_GRID, "currency"}:
         return
-    key = min(changed & _GRID)
-    lead = f"program.{key} has changed from {before[key]}, so every file must be read again"
+    key = min(changed & {*_GRID, "currency"})
+    lead = f"program.{key} has changed from {before[key]}"
     present = {file.name for file in feed_files(programme.folder)}
-    gone = [
-        name
-        for name in warehouse.column("select path from feed_files where loaded_at is not null")
-        if name not in present
-    ]
-    if gone:
-        raise UsageError(f"{lead}, but {gone[0]} is no longer in feeds/. Put it back, or undo the change.")
+    gone = set(warehouse.column("select path from feed_files where loaded_at is not null")) - present
+    if gone and changed & _GRID:
+        raise UsageError(
+            f"{lead}, so every file must be read again, but {min(gone)} is no longer in feeds/. "
+            "Put it back, or undo the change."
+        )
     first_event, closed = warehouse.rows("select min(day), bool_or(closed) from event_runs")[0]
     if closed:
         raise UsageError(f"{lead}, which closed events do not allow. Undo the change, or start a new programme.")
     if first_event and (restate_from is None or restate_from > first_event):
-        raise UsageError(f"{lead} and every event restated. Run `cbl run --restate {first_event}`, or undo the change.")
+        raise UsageError(f"{lead}, which bears on every event. Run `cbl run --restate {first_event}`, or undo it.")
 
 
 def take_in_settings(programme: Programme, warehouse: Warehouse, restate_from: date | None = None) -> None:
@@ -73,15 +72,16 @@ def _forget_readings(warehouse: Warehouse) -> None:
     for table in _BUILT_ON_THE_GRID:
         warehouse.execute(f"delete from {table}")
     warehouse.execute("update meter_keys set first_day = null")
-    warehouse.execute("update feed_files set ends_at = null")
+    warehouse.execute("update feed_files set ends_at = null, row_count = null, reader_hash = null")
     warehouse.remember("horizon", None)
 
 
 def _restate(programme: Programme, warehouse: Warehouse, first: date) -> None:
-    restated = "not closed and day >= $first"
+    # A period is netted as a whole, so it is restated as a whole.
+    restated = "not closed and coalesce(period_last, day) >= $first"
     terms_id = store_terms(warehouse, payment_terms(programme.settings))
     mark_events(warehouse, Reason.RESTATED, restated, first=first)
     warehouse.execute(f"update event_runs set terms_id = $terms where {restated}", terms=terms_id, first=first)
-    days = warehouse.column("select day from days where day >= $first", first=first)
+    days = warehouse.column("update days set limits = null where day >= $first returning day", first=first)
     for asset in ("weather", "day_quality"):
         mark_days(warehouse, asset, days)

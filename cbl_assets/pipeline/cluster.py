@@ -78,7 +78,8 @@ class Cluster:
         try:
             while not future.done():
                 try:
-                    wait([future], timeout=1)
+                    with self.client.as_current():
+                        wait([future], timeout=1)
                 except TimeoutError:
                     if self.client.nthreads():
                         last_seen = time.monotonic()

@@ -26,7 +26,7 @@ def release_days(warehouse: Warehouse, first: date, last: date, why: str) -> lis
         raise UsageError(f"No day there is blocked ({first} is {verdict}). `cbl status` lists the blocked days.")
     with warehouse.transaction():
         for day, checks in blocked:
-            _record(warehouse, day, None, checks, why)
+            _record(warehouse, day, None, checks, 0, why)
         update_verdicts(warehouse, first, last, Reason.RELEASED)
     return [day for day, _ in blocked]
 
@@ -45,20 +45,22 @@ def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, 
         raise UsageError(f"Meter {meter_id} is not flagged as dead, stuck or off scale there.")
     with warehouse.transaction():
         for day, flags in flagged:
-            _record(warehouse, day, key, [str(flag.name).lower() for flag in DOUBTS if flag in Flag(flags)], why)
+            doubts = [flag for flag in DOUBTS if flag in Flag(flags)]
+            _record(warehouse, day, key, [str(flag.name).lower() for flag in doubts], sum(doubts), why)
         mark_events_reading(warehouse, Reason.RELEASED, first, last)
         warehouse.mark_changed("day_quality")
     return [day for day, _ in flagged]
 
 
-def _record(warehouse: Warehouse, day: date, meter_key: int | None, checks: list[str], why: str) -> None:
+def _record(warehouse: Warehouse, day: date, meter_key: int | None, checks: list[str], flags: int, why: str) -> None:
     if not why.strip():
         raise UsageError("--why needs a reason, which is kept with the release.")
     warehouse.execute(
-        "insert into releases values ($day, $key, $checks, $why, $user, now())",
+        "insert into releases values ($day, $key, $checks, $flags, $why, $user, now())",
         day=day,
         key=meter_key,
         checks=checks,
+        flags=flags,
         why=why,
         user=_user(),
     )
@@ -95,7 +97,8 @@ def close_events(warehouse: Warehouse, through: date) -> tuple[int, int]:
         )
     with warehouse.transaction():
         closed = warehouse.column(
-            "update event_runs set closed = true where day <= $day and not closed returning event_id", day=through
+            "update event_runs set closed = true, frozen = true where day <= $day and not closed returning event_id",
+            day=through,
         )
         warehouse.remember("closed_through", max(str(through), warehouse.recall("closed_through") or ""))
         warehouse.mark_changed("settlements")

@@ -12,6 +12,7 @@ from cbl_assets.pipeline.studies.record import due_month
 from cbl_assets.quality.review import new_findings
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.publishing import is_published
+from cbl_assets.warehouse.staleness import events_wait_for
 
 # Checking a day again costs less than starting another run, so near ranges are joined.
 _JOINED_GAP_DAYS = 14
@@ -35,10 +36,10 @@ def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) ->
         event_days = warehouse.column(
             "select day from unmeasured_events union select day from stale_events order by day"
         )
-        if event_days:
+        if event_days and not events_wait_for(warehouse):
             yield Step("events", tuple(event_days))
     month = due_month(programme.settings, warehouse, forced=study)
-    if month:
+    if month and not events_wait_for(warehouse):
         yield Step("study", (month,))
     undelivered = programme.settings.alerts.urls and warehouse.value(
         "select count(*) from alerts where delivered_at is null"

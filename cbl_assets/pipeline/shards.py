@@ -1,6 +1,8 @@
 """Cutting the meters into shards that fit the memory limit, and working on them side by side."""
 
+import ctypes
 import os
+import platform
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -22,21 +24,32 @@ _DUCKDB_SHARE = 0.3
 # A reading is held about this many times over while a method works on it.
 _BYTES_PER_READING = 6 * 8
 _MOST_METERS = 50_000
+# Larger shards are no quicker: their arrays no longer fit under the 32 MB up to which glibc reuses memory.
+_QUICK_READINGS, _QUICK_METERS = 4_000_000, 2048
 
 
 def threads() -> int:
     return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
 
 
-def limit_duckdb(warehouse: Warehouse, compute: ComputeSettings) -> None:
+def _reuse_freed_memory() -> None:
+    """glibc hands each shard's arrays back to the system, and taking them again costs more than filling them."""
+    trim_threshold, mmap_threshold, top_pad = -1, -3, -2
+    if platform.libc_ver()[0] == "glibc":
+        for option, megabytes in ((mmap_threshold, 32), (trim_threshold, 128), (top_pad, 64)):
+            ctypes.CDLL(None).mallopt(option, megabytes * 2**20)
+
+
+def apply_limits(warehouse: Warehouse, compute: ComputeSettings) -> None:
+    _reuse_freed_memory()
     warehouse.execute(f"set memory_limit = '{max(int(compute.memory_gb * _DUCKDB_SHARE * 1024), 256)}MiB'")
 
 
 def shard_size(compute: ComputeSettings, readings_per_meter: int) -> int:
-    budget = compute.memory_gb * 2**30 * _SHARD_SHARE / threads()
-    return compute.shard_meters or int(
-        np.clip(budget / _BYTES_PER_READING / max(readings_per_meter, 1), 1, _MOST_METERS)
-    )
+    readings_per_meter = max(readings_per_meter, 1)
+    fitting = compute.memory_gb * 2**30 * _SHARD_SHARE / threads() / _BYTES_PER_READING // readings_per_meter
+    quick = np.clip(_QUICK_READINGS // readings_per_meter, _QUICK_METERS, _MOST_METERS)
+    return compute.shard_meters or max(int(min(fitting, quick)), 1)
 
 
 def split(meters: pa.Table, size: int) -> list[pa.Table]:
@@ -45,26 +58,31 @@ def split(meters: pa.Table, size: int) -> list[pa.Table]:
     if "unit_key" in meters.column_names and meters.num_rows:
         units = to_numpy(meters["unit_key"])
         bounds = np.unique(np.searchsorted(units, units[bounds]))
-    # A slice keeps the whole table's buffers, and would carry them to a worker; `take` does not.
     return [
-        meters.take(np.arange(start, end)) for start, end in zip(bounds, [*bounds[1:], meters.num_rows], strict=False)
+        meters.slice(start, end - start) for start, end in zip(bounds, [*bounds[1:], meters.num_rows], strict=False)
     ]
+
+
+def side_by_side(work: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None) -> Iterator[Result]:
+    """Results in order, from threads, with few waiting at a time."""
+    workers = workers or threads()
+    with ThreadPoolExecutor(workers) as pool:
+        running: deque[Future[Result]] = deque()
+        for item in items:
+            running.append(pool.submit(work, item))
+            if len(running) > workers:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
 def in_threads(
     warehouse: Warehouse, work: Callable[[Warehouse, Item], Result], items: Iterable[Item]
 ) -> Iterator[Result]:
-    """Results in order, with few waiting at a time. Each call reads committed data through its own connection."""
+    """As `side_by_side`. Each call reads committed data through its own connection."""
 
     def run(item: Item) -> Result:
         with warehouse.reader() as reader:
             return work(reader, item)
 
-    with ThreadPoolExecutor(threads()) as pool:
-        running: deque[Future[Result]] = deque()
-        for item in items:
-            running.append(pool.submit(run, item))
-            if len(running) > threads():
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    return side_by_side(run, items)

@@ -8,6 +8,7 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.terms import events_on_other_terms
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, last_finished_day
+from cbl_assets.warehouse.staleness import events_wait_for
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class State:
     blocked: list[tuple[date, str]]  # those whose checks crashed among them
     events: int
     waiting_events: int
+    events_wait_for: str | None
     payments: dict[str, tuple[int, Decimal]]  # count and amount by status
     unbilled: tuple[int, Decimal]
     closed_through: str | None
@@ -52,6 +54,7 @@ def read_state(programme: Programme, warehouse: Warehouse) -> State:
         waiting_events=warehouse.value(
             "select count(*) from events anti join event_runs using (event_id) where kind = 'reduce'"
         ),
+        events_wait_for=events_wait_for(warehouse),
         payments={status: (count, amount) for status, count, amount in payments},
         unbilled=warehouse.rows(
             """select count(*), coalesce(sum(amount), 0) from ledger

@@ -1,6 +1,7 @@
 """The settings that an event is settled under: today's at first, and from then on the stored ones."""
 
 from collections.abc import Iterable
+from datetime import date
 
 from cbl_assets.baselines.method import Method
 from cbl_assets.baselines.registry import DEFAULT_STUDY, NAMES, resolve
@@ -9,6 +10,8 @@ from cbl_assets.core.holidays import days_off
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import StudySettings, Terms, fingerprint
 from cbl_assets.warehouse.database import Warehouse
+
+_NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size")
 
 
 def check_settings(programme: Programme) -> None:
@@ -67,6 +70,19 @@ def payment_terms(terms: Terms) -> Terms:
         methods={name: variant for name, variant in terms.methods.items() if name in used},
         study=study,
     )
+
+
+def terms_for_new_event(settings: Terms, warehouse: Warehouse, day: date) -> Terms:
+    """Today's, except that a period which is being netted keeps its way of netting: half a period nets wrongly."""
+    terms = payment_terms(settings)
+    begun = warehouse.value(
+        "select event_id from event_runs where $day between period_first and period_last order by day desc", day=day
+    )
+    earlier = begun and stored_terms(warehouse, begun)
+    if not earlier:
+        return terms
+    kept = {name: getattr(earlier.settlement, name) for name in _NETTING}
+    return terms.model_copy(update={"settlement": terms.settlement.model_copy(update=kept)})
 
 
 def store_terms(warehouse: Warehouse, terms: Terms) -> str:

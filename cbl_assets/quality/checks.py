@@ -113,14 +113,13 @@ CHECKS = (
         lowest="min_weather_coverage",
         needs="stations",
     ),
-)
-
-DATA_AGE = Check(
-    "data_age",
-    "warning",
-    "The latest finished day is recent.",
-    lambda day: day["age_days"],
-    "the latest finished day is {} days old",
-    highest="max_age_days",
-    needs="age_days",
+    Check(
+        "data_age",
+        "warning",
+        "The latest finished day is recent.",
+        lambda day: day["age_days"],
+        "the latest finished day is {} days old",
+        highest="max_age_days",
+        needs="age_days",
+    ),
 )

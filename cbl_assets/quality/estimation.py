@@ -21,9 +21,8 @@ class Estimates:
     long_gap: Bools  # per meter
 
 
-def like_day_profile(earlier: Floats, like: Bools) -> Floats:
-    """Per slot, the median of the latest like days. `earlier` is meters x days x slots, as reported."""
-    days = earlier[:, np.flatnonzero(like)[-LIKE_DAYS:]]
+def like_day_profile(days: Floats) -> Floats:
+    """Per slot, the median of some days. `days` is meters x days x slots, as reported."""
     meters, count, slots = days.shape
     by_slot = days.transpose(0, 2, 1).reshape(meters * slots, count)
     return quantile(by_slot, 0.5).reshape(meters, slots)

@@ -15,8 +15,11 @@ from typing import Any
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.settings import QualitySettings
 from cbl_assets.quality.checks import Check, DaySummary
+from cbl_assets.quality.sidecar import call
 
 log = logging.getLogger(__name__)
+
+Records = list[dict[str, Any]]
 
 _SUITE = "daily_feed"
 _KEPT_RESULTS = 31
@@ -36,12 +39,20 @@ def run_suite(
 ) -> dict[str, Outcome]:
     """Validate the days and add the result to the Data Docs."""
     try:
-        context, result = _validate(checks, days, settings, folder)
+        figures = [{"day": str(day["day"])} | {c.name: _figure(c, day, settings) for c in checks} for day in days]
+        outcomes, docs_problem = call(_run, figures, [_range(check, settings) for check in checks], folder)
     except OSError:
         raise
     except Exception as error:
         return {check.name: Outcome(crash=f"{type(error).__name__}: {error}") for check in checks}
-    outcomes = {check.name: Outcome() for check in checks}
+    if docs_problem:
+        log.warning("The Data Docs could not be built: %s", docs_problem)
+    return outcomes
+
+
+def _run(figures: Records, ranges: Records, folder: Folder) -> tuple[dict[str, Outcome], str | None]:
+    context, result = _validate(figures, ranges, folder)
+    outcomes = {expected["column"]: Outcome() for expected in ranges}
     for part in result.results:
         outcome = outcomes[part.expectation_config.kwargs["column"]]
         if "unexpected_count" in part.result:
@@ -49,8 +60,7 @@ def run_suite(
             outcome.failed_days |= {date.fromisoformat(row["day"]) for row in rows}
         else:
             outcome.crash = _crash_message(part.exception_info)
-    _publish_docs(context)
-    return outcomes
+    return outcomes, _publish_docs(context)
 
 
 def _crash_message(info: dict[str, Any]) -> str:
@@ -58,19 +68,15 @@ def _crash_message(info: dict[str, Any]) -> str:
     return "; ".join(sorted({str(cause["exception_message"]) for cause in causes}))
 
 
-def _validate(
-    checks: Sequence[Check], days: Sequence[DaySummary], settings: QualitySettings, folder: Folder
-) -> tuple[Any, Any]:
+def _validate(figures: Records, ranges: Records, folder: Folder) -> tuple[Any, Any]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations as gx
     import pandas as pd
 
-    frame = pd.DataFrame({"day": [day["day"].isoformat() for day in days]})
-    for check in checks:
-        frame[check.name] = pd.Series([_figure(check, day, settings) for day in days], dtype=float)
+    frame = pd.DataFrame(figures).astype({expected["column"]: float for expected in ranges})
     context = gx.get_context(project_config=_config(folder), mode="ephemeral")
     asset = context.data_sources.add_pandas("warehouse").add_dataframe_asset("day_summaries")
-    expectations = [_expectation(check, settings) for check in checks]
+    expectations = [gx.expectations.ExpectColumnValuesToBeBetween(**expected) for expected in ranges]
     validation = gx.ValidationDefinition(
         name=_SUITE,
         data=asset.add_batch_definition_whole_dataframe("days"),
@@ -85,24 +91,22 @@ def _validate(
 
 
 def _figure(check: Check, day: DaySummary, settings: QualitySettings) -> float | None:
-    """Great Expectations passes a missing value. That is right where a check does not apply, and wrong where it does."""
+    """Great Expectations passes a missing value, which is right only where a check does not apply."""
     if not check.applies(day, settings):
         return None
     observed = check.observed(day)
     return _UNMEASURED if observed is None else observed
 
 
-def _expectation(check: Check, settings: QualitySettings) -> Any:
-    import great_expectations.expectations as gxe
-
+def _range(check: Check, settings: QualitySettings) -> dict[str, Any]:
     lowest, highest = check.limits(settings)
-    return gxe.ExpectColumnValuesToBeBetween(
-        column=check.name,
-        min_value=lowest or 0,
-        max_value=highest,
-        notes=f"{check.about} No value means too few meters at fault to judge the day; {_UNMEASURED}, no measurement.",
-        severity="critical" if check.severity == "error" else "warning",
-    )
+    return {
+        "column": check.name,
+        "min_value": lowest or 0,
+        "max_value": highest,
+        "notes": f"{check.about} No value means too few meters at fault to judge the day; {_UNMEASURED}, no figure.",
+        "severity": "critical" if check.severity == "error" else "warning",
+    }
 
 
 def _config(folder: Folder) -> Any:
@@ -140,11 +144,12 @@ def _forget_old(results: Path, pages: Path) -> None:
                 stale.parent.rmdir()
 
 
-def _publish_docs(context: Any) -> None:
+def _publish_docs(context: Any) -> str | None:
     from great_expectations.data_context.types.resource_identifiers import ExpectationSuiteIdentifier
 
     try:
         latest = max(context.validation_results_store.list_keys(), key=lambda key: key.run_id.run_time)
         context.build_data_docs(resource_identifiers=[ExpectationSuiteIdentifier(_SUITE), latest])
     except Exception as error:  # the verdicts stand without their pages
-        log.warning("The Data Docs could not be built: %s", error)
+        return str(error)
+    return None

@@ -5,17 +5,19 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import DAY, Clock
 from cbl_assets.core.flags import Flag, Quality
 from cbl_assets.core.gaps import SHORT_GAP_HOURS
-from cbl_assets.quality.estimation import LOOK_BACK_DAYS, estimate_day, like_day_profile
+from cbl_assets.quality.estimation import LIKE_DAYS, LOOK_BACK_DAYS, estimate_day, like_day_profile
 from cbl_assets.quality.merge import Reports, merge_day
 from cbl_assets.quality.validation import HISTORY_DAYS, SUMMARY_COLUMNS, Findings, Summary, examine
 from cbl_assets.warehouse.columns import day_numbers, key_table, positions, to_arrow, to_lists, to_numpy
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.engine import literal
 from cbl_assets.warehouse.panels import among, place_days
 
 EXPECTED_DAYS = 7  # a silent meter is expected, and its days estimated, for this long
@@ -127,21 +129,33 @@ class _Filler:
         self.gappy = np.flatnonzero(np.logical_or.reduce([day.needs_estimates for day in days]))
         self.calendar = Calendar.build(clock, days[0].day - LOOK_BACK_DAYS * DAY, days[-1].day)
         self.reported = np.full((len(self.gappy), len(self.calendar), clock.slots_per_day), np.nan)
-        gappy_keys = keys[self.gappy]
-        stored = warehouse.arrow(
-            f"""select day, meter_key, coalesce(reported_kwh, kwh) as kwh from meter_days
-            where day >= $first and day < $end and {among(gappy_keys)}""",
-            first=self.calendar.first_day,
-            end=days[0].day,
-            shard=key_table(gappy_keys),
-        )
-        rows = positions(to_numpy(stored["meter_key"]), gappy_keys)
-        place_days(
-            self.reported, self.calendar, rows, day_numbers(stored["day"], self.calendar.first_day), stored["kwh"]
-        )
-        for index, day in enumerate(days, LOOK_BACK_DAYS):
+        self._read(warehouse, [LOOK_BACK_DAYS - 1], days[0].expected & np.isnan(days[0].accepted[:, 0]))
+        indexes = range(LOOK_BACK_DAYS, len(self.calendar))
+        like = sorted({int(like) for index in indexes for like in self._like_days(index) if like < LOOK_BACK_DAYS})
+        short_gap = SHORT_GAP_HOURS * clock.slots_per_hour
+        maybe_long = [day.expected & (np.isnan(day.accepted).sum(axis=1) > short_gap) for day in days[:LOOK_BACK_DAYS]]
+        self._read(warehouse, like, np.logical_or.reduce(maybe_long))
+        for index, day in zip(indexes, days, strict=True):
             lists = pa.chunked_array([to_lists(day.reported[self.gappy])])
             place_days(self.reported, self.calendar, np.arange(len(lists)), np.full(len(lists), index), lists)
+
+    def _like_days(self, index: int) -> Ints:
+        earlier = np.arange(index - LOOK_BACK_DAYS, index)
+        return earlier[self.calendar.working[earlier] == self.calendar.working[index]][-LIKE_DAYS:]
+
+    def _read(self, warehouse: Warehouse, indexes: list[int], meters: Bools) -> None:
+        """A few scattered meters cost nearly as much to read as all, so as few days as possible are read."""
+        if not meters.any():
+            return
+        calendar, days = self.calendar, ", ".join(literal(self.calendar.day(index)) for index in indexes)
+        stored = warehouse.arrow(
+            f"""select day, meter_key, kwh, reported_kwh from meter_days
+            where day in ({days}) and {among(self.keys[meters])}""",
+            shard=key_table(self.keys[meters]),
+        )
+        rows = positions(to_numpy(stored["meter_key"]), self.keys[self.gappy])
+        lists = pc.coalesce(stored["reported_kwh"], stored["kwh"])
+        place_days(self.reported, calendar, rows, day_numbers(stored["day"], calendar.first_day), lists)
 
     def table(self, day: _Day) -> pa.Table:
         gaps = day.needs_estimates
@@ -168,16 +182,15 @@ class _Filler:
 
     def _estimate(self, day: _Day, meters: Ints) -> tuple[Floats, Ints, Bools]:
         index, slots = self.calendar.index(day.day), self.clock.wall_slots(day.day)
-        earlier = self.reported[positions(meters, self.gappy), index - LOOK_BACK_DAYS : index]
-        like = self.calendar.working[index - LOOK_BACK_DAYS : index] == self.calendar.working[index]
-        previous, accepted = earlier[:, -1, -1], day.accepted[meters]
+        gappy, accepted = positions(meters, self.gappy), day.accepted[meters]
+        previous = self.reported[gappy, index - 1, -1]
         # Yesterday's last value may itself have been a spike.
         largest = np.fmax(day.findings.spike_limit_kwh[meters], np.fmax.reduce(np.abs(accepted), axis=1))
         estimates = estimate_day(
             accepted,
             day.feed_estimated[meters],
             np.where(np.abs(previous) <= largest, previous, np.nan),
-            lambda rows: like_day_profile(earlier[rows], like)[:, slots],
+            lambda rows: like_day_profile(self.reported[np.ix_(gappy[rows], self._like_days(index))])[:, slots],
             short_gap=SHORT_GAP_HOURS * self.clock.slots_per_hour,
             due=int((self.clock.interval_starts(day.day) + self.clock.interval_seconds <= self.horizon).sum()),
         )

@@ -3,6 +3,7 @@
 Each kind of finding makes at most one alert a run, and a subject that has been reported is never reported again.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -90,8 +91,8 @@ class _Review:
         self, code: str, severity: str, query: str, wording: Callable[[Sequence[tuple]], str]
     ) -> Finding | None:
         """`query` gives a subject and then whatever the wording needs."""
-        known = set(self.warehouse.column(f"select subject from alert_subjects where code = '{code}'"))
-        rows = [row for row in self.warehouse.rows(query) if row[0] not in known]
+        reported = f"select subject from alert_subjects where code = '{code}'"
+        rows = self.warehouse.rows(f"from ({query}) as found(subject) where subject not in ({reported}) order by all")
         return Finding(code, severity, [row[0] for row in rows], wording([row[1:] for row in rows])) if rows else None
 
     def _money(self, amount: Decimal) -> str:
@@ -132,7 +133,7 @@ class _Review:
             "select day::varchar, day, min(detail) from day_checks where outcome = 'crashed' group by day order by day",
             lambda rows: (
                 f"{counted(len(rows), 'day')} from {rows[0][0]} could not be checked: {rows[0][1]}. "
-                "Nothing is settled on them. Every run tries again; look at the installation and at Dagster's log."
+                "No event is settled meanwhile. Every run tries again; look at the installation and at Dagster's log."
             ),
         )
 
@@ -169,11 +170,10 @@ class _Review:
         return self._finding(
             "meters_unlisted",
             "warning",
-            """select max(meter_key)::varchar, count(*), min(meter_id, 3) from meters
-            where role = 'unlisted' and first_day is not null having count(*) > 0""",
+            "select meter_id, meter_id as named from meters where role = 'unlisted' and first_day is not null",
             lambda rows: (
-                f"Readings came for {counted(rows[0][0], 'meter')} that the meters file does not list, such as "
-                f"{', '.join(rows[0][1])}. They are stored and not paid. List them if they take part."
+                f"Readings came for {counted(len(rows), 'meter')} that the meters file does not list: "
+                f"{_some((meter_id for (meter_id,) in rows), ', ')}. They are stored and not paid. List them if they take part."
             ),
         )
 
@@ -191,20 +191,19 @@ class _Review:
 
     def held_payments(self) -> Finding | None:
         def wording(rows: Sequence[tuple]) -> str:
-            causes = {code: sum(count for _, other, count in rows if other == code) for _, code, _ in rows}
-            events = dict.fromkeys(event_id for event_id, _, _ in rows)
+            causes, events = Counter(code for _, code in rows), Counter(event_id for event_id, _ in rows)
             return (
-                f"{counted(sum(causes.values()), 'payment')} held, in {counted(len(events), 'event')} ({_some(events, ', ')}): "
-                f"{', '.join(f'{count:,} for {code}' for code, count in causes.items())}. They settle by themselves "
+                f"{counted(len(rows), 'payment')} held, in {counted(len(events), 'event')} ({_some(events, ', ')}): "
+                f"{', '.join(f'{count:,} for {code}' for code, count in causes.most_common())}. They settle by themselves "
                 "once the cause is gone. `settlements.reason` and `cbl explain` say what each lacks."
             )
 
         return self._finding(
             "payments_held",
             "warning",
-            """select concat(event_id, ' ', code), event_id, code, count(*)
-            from (select event_id, split_part(reason, ':', 1) as code from settlements where reason is not null)
-            where code <> 'day_pending' group by all order by all""",
+            """select concat_ws(' ', event_id, code, meter_key), event_id, code
+            from (select *, split_part(reason, ':', 1) as code from settlements where reason is not null)
+            where code <> 'day_pending'""",
             wording,
         )
 

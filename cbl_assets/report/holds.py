@@ -11,7 +11,6 @@ HOLDS = {
     "stuck_meter": "the meter gave the same reading all day, which needs checking",
     "scale_jump_meter": "the day's readings are far from the meter's usual size, which needs checking",
     "day_blocked": "the day's meter data failed its quality checks",
-    "day_unchecked": "the day's meter data has not been checked yet",
     "day_pending": "the day's meter data has not all arrived",
     "no_period": "the event is not in any payment period yet",
     "no_evidence": "there are too few earlier days to tell a saving from ordinary ups and downs",

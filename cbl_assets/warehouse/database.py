@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# DuckDB grows a batch by doubling and copying, which for lists is far cheaper while they are small.
+_ARROW_BATCH_ROWS = 8192
+
 
 class WarehouseBusyError(CblError):
     """Another process has the lock, and the caller would not wait."""
@@ -68,7 +71,7 @@ class Warehouse:
 
     def arrow(self, query: str, /, **arguments: Any) -> "pa.Table":
         with self._bound(arguments) as parameters:
-            return self.connection.sql(query, params=parameters or None).to_arrow_table()
+            return self.connection.sql(query, params=parameters or None).to_arrow_table(_ARROW_BATCH_ROWS)
 
     def append(self, table: str, rows: "pa.Table", /, **constants: Any) -> None:
         """Insert rows by column name, with some columns the same in all of them."""
@@ -92,7 +95,7 @@ class Warehouse:
 
     @contextmanager
     def reader(self) -> Iterator["Warehouse"]:
-        """A connection for another thread. It sees committed data only."""
+        """A connection for another thread. It sees only what has been committed."""
         with self.connection.cursor() as cursor:
             yield Warehouse(cursor)
 

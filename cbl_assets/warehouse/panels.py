@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cbl_assets.core.arrays import Bools, Floats, Ints
+from cbl_assets.core.arrays import Ints
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.flags import Flag, Quality
 from cbl_assets.core.panel import Panel, Weather, second_passes
@@ -69,10 +69,9 @@ def among(keys: Ints) -> str:
 def meter_days_query(calendar: Calendar, keys: Ints) -> str:
     """The stored days of a shard's meters. Flags that an operator has reviewed no longer count."""
     return f"""
-        select day, meter_key, kwh, quality,
-            case when flags > 1 and (day, meter_key) in (select day, meter_key from releases where meter_key >= 0)
-                then flags & {Flag.LONG_GAP | Flag.SPIKE:d} else flags end::utinyint as flags
+        select day, meter_key, kwh, quality, (flags & ~coalesce(reviewed, 0))::utinyint as flags
         from meter_days
+        left join (select day, meter_key, bit_or(flags) as reviewed from releases group by all) using (day, meter_key)
         where day between {literal(calendar.first_day)} and {literal(calendar.last_day)} and {among(keys)}"""
 
 
@@ -87,14 +86,20 @@ def build_shard(frame: Frame, meters: pa.Table, tables: dict[str, pa.Table]) -> 
     shape = (meters.num_rows, len(calendar), calendar.clock.slots_per_day)
     rows = positions(to_numpy(stored["meter_key"]), to_numpy(meters["meter_key"]))
     days = day_numbers(stored["day"], calendar.first_day)
-    kwh = np.full(shape, np.nan)
+    kwh, absent = np.empty(shape), np.ones(shape[:2], bool)
+    absent[rows, days] = False
+    kwh[absent | calendar.clock_change] = np.nan
     second_kwh = place_days(kwh, calendar, rows, days, stored["kwh"])
 
-    quality = np.full(shape, Quality.ACTUAL, np.uint8)
     marked = to_numpy(pc.is_valid(stored["quality"]))
-    second_quality = place_days(quality, calendar, rows[marked], days[marked], stored["quality"].drop_null())
-    measured = quality == Quality.ACTUAL
-    measured &= kwh == kwh
+    marked_rows, among_marked = np.unique(rows[marked], return_inverse=True)
+    quality = np.zeros((len(marked_rows), *shape[1:]), np.uint8)
+    second_quality = place_days(quality, calendar, among_marked, days[marked], stored["quality"].drop_null())
+    measured = kwh == kwh
+    measured[marked_rows] &= quality == Quality.ACTUAL.value
+    repeated = {start: (values, ~np.isnan(values)) for start, values in second_kwh.items()}
+    for start, codes in second_quality.items():
+        repeated[start][1][marked_rows] &= codes == Quality.ACTUAL.value
 
     flags = np.full(shape[:2], Flag.LONG_GAP, np.uint8)
     flags[rows, days] = to_numpy(stored["flags"])
@@ -111,7 +116,7 @@ def build_shard(frame: Frame, meters: pa.Table, tables: dict[str, pa.Table]) -> 
         station=_station_rows(frame, meters["station_id"]),
         segment=to_numpy(meters["segment"]),
         is_control=to_numpy(pc.equal(meters["role"], "control")),
-        repeated=_repeated(second_kwh, second_quality),
+        repeated=repeated,
     )
     return Shard(panel, meters, flags, tables)
 
@@ -119,7 +124,7 @@ def build_shard(frame: Frame, meters: pa.Table, tables: dict[str, pa.Table]) -> 
 def place_days(
     target: np.ndarray, calendar: Calendar, rows: Ints, days: Ints, lists: pa.ChunkedArray
 ) -> dict[int, np.ndarray]:
-    """Write each day's list into rows x days x wall-clock slots.
+    """Write each day's list into a contiguous array of rows x days x wall-clock slots.
 
     Returns the values of repeated intervals, by start instant; rows with none keep the target's fill.
     """
@@ -136,19 +141,15 @@ def place_days(
         target[rows[chosen, None], index, slots[~second]] = values[:, ~second]
     if changing.any():
         rows, days, lists = rows[~changing], days[~changing], lists.filter(~changing)
-    done = 0
+    # Seen as one opaque item, a day is copied in one step, several times faster than slot by slot.
+    whole_day = np.dtype((np.void, target.itemsize * clock.slots_per_day))
+    cells, by_cell, done = rows * len(calendar) + days, target.reshape(-1).view(whole_day), 0
     for chunk in lists.chunks:
-        part = slice(done, done + len(chunk))
-        target[rows[part], days[part]] = to_matrix(chunk, clock.slots_per_day)
-        done = part.stop
+        by_cell[cells[done : done + len(chunk)]] = (
+            to_numpy(chunk.flatten()).astype(target.dtype, copy=False).view(whole_day)
+        )
+        done += len(chunk)
     return repeated
-
-
-def _repeated(kwh: dict[int, Floats], quality: dict[int, Ints]) -> dict[int, tuple[Floats, Bools]]:
-    return {
-        start: (values, ~np.isnan(values) & (quality.get(start, Quality.ACTUAL) == Quality.ACTUAL))
-        for start, values in kwh.items()
-    }
 
 
 def _station_rows(frame: Frame, named: pa.ChunkedArray) -> Ints:

@@ -7,6 +7,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from cbl_assets.warehouse.marts import Mart, marts
 
 # So that DuckDB 1.x clients, which most BI tools embed, can open the file.
 _STORAGE_VERSION = "v1.0.0"
+_MARTS_AT_ONCE = 2  # one statement leaves a core idle while it compresses and writes
 
 
 def _parquet(folder: Folder, mart: Mart) -> Path:
@@ -92,16 +94,18 @@ def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> No
 
 
 def _build(warehouse: Warehouse, database: Path, parquet_files: dict[Mart, Path], money_digits: int) -> None:
-    warehouse.execute(f"create or replace temp macro money(amount) as amount::decimal(18, {money_digits})")
+    def write(mart: Mart) -> None:
+        with warehouse.reader() as own:
+            own.execute(f"create temp macro money(amount) as amount::decimal(18, {money_digits})")
+            _write(own, mart, parquet_files[mart])
+
     warehouse.execute(f"attach {literal(database)} as published (storage_version '{_STORAGE_VERSION}')")
     try:
         # Dropped first, so that the new tables can take their place in the file.
-        for mart in parquet_files:
-            warehouse.execute(f"drop table if exists published.{mart.name}")
+        warehouse.execute(";".join(f"drop table if exists published.{mart.name}" for mart in parquet_files))
         warehouse.execute("checkpoint published")
-        with warehouse.transaction():
-            for mart, parquet in parquet_files.items():
-                _write(warehouse, mart, parquet)
+        with ThreadPoolExecutor(_MARTS_AT_ONCE) as pool:
+            list(pool.map(write, parquet_files))
         warehouse.execute("checkpoint published")
     finally:
         with suppress(duckdb.Error):  # after a failure, which is the error to report
@@ -115,5 +119,8 @@ def _write(warehouse: Warehouse, mart: Mart, parquet: Path) -> None:
         f"comment on column {table}.{identifier(column)} is {literal(mart.describe(column))}"
         for column in warehouse.connection.table(table).columns
     ]
-    warehouse.execute(";".join(comments))
-    warehouse.execute(f"copy {table} to {literal(parquet)} (format parquet, use_tmp_file false)")
+    with warehouse.transaction():
+        warehouse.execute(";".join(comments))
+    warehouse.execute(
+        f"copy {table} to {literal(parquet)} (format parquet, use_tmp_file false, dictionary_size_limit 1000)"
+    )

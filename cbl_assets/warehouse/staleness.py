@@ -72,3 +72,17 @@ def mark_events(
 def mark_events_reading(warehouse: Warehouse, reason: Reason, first: date, last: date) -> None:
     """Mark the events whose look-back holds any day of a span."""
     mark_events(warehouse, reason, "reads_from <= $last and last_day >= $first", first=first, last=last)
+
+
+def events_wait_for(warehouse: Warehouse) -> str | None:
+    """What must be put right before any event is measured. Going on without it would pay, or take back, wrongly."""
+    file = warehouse.value(
+        """select min(path) from feed_files where present and row_count is null and (
+            loaded_at is not null
+            or kind = 'meters' and not exists (from feed_files where kind = 'meters' and loaded_at is not null)
+        )"""
+    )
+    if file:
+        return f"{file} can be read"
+    day = warehouse.value("select min(day) from days where verdict = 'crashed'")
+    return day and f"the checks of {day} have run"

@@ -17,7 +17,7 @@ create table feed_files (
     modified_ns bigint,          -- from here on: the version in force
     format varchar,
     assumptions varchar[],
-    row_count bigint,
+    row_count bigint,            -- NULL again while it waits to be read on a new grid
     ends_at bigint,              -- the end of its last reading, in seconds since 1970
     loaded_at timestamptz
 );
@@ -76,7 +76,8 @@ create table days (
     day date not null,
     starts_at timestamptz not null,
     interval_minutes integer not null,
-    verdict varchar not null     -- unchecked, pending, passed, blocked, released or crashed
+    verdict varchar not null,    -- unchecked, pending, passed, blocked, released or crashed
+    limits varchar               -- the [quality] settings under which it passed, which a later check keeps
 );
 
 create table meter_days (
@@ -120,6 +121,7 @@ create table releases (
     day date not null,
     meter_key integer,           -- NULL releases the day
     checks varchar[] not null,   -- the failures accepted; a new kind of failure blocks the day again
+    flags utinyint not null,     -- for a meter, the same as a mask
     why varchar not null,
     released_by varchar not null,
     released_at timestamptz not null
@@ -147,7 +149,8 @@ create table event_runs (
     period_last date,
     price_per_kwh decimal(18, 8) not null,
     provisional boolean not null,
-    closed boolean not null,
+    frozen boolean not null,     -- by `cbl close`, for good
+    closed boolean not null,     -- frozen, or dated among the closed days
     note varchar
 );
 

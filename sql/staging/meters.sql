@@ -1,6 +1,6 @@
 -- One row per meter seen in any feed. Without a meters file, a meter takes part from its first reading.
 with meters_file as (
-    select count(*) > 0 as given from feed_files where kind = 'meters'
+    select count(loaded_at) > 0 as given from feed_files where kind = 'meters'
 )
 
 select

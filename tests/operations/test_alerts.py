@@ -128,3 +128,11 @@ def test_a_test_alert(site, listener):
     result = site.cbl("alerts", "--test")
     assert (result.status, SECRET in result.output) == (1, False)
     assert "entry 2 (env:CBL_NOT_SET): the environment variable is not set" in result.output
+
+
+def test_each_newly_unlisted_meter_is_reported(site):
+    site.readings(shaped(3, 1))
+    for listed in (["m0", "m1"], ["m1"]):
+        site.write("meters.csv", ["meter_id", *listed])
+        site.work()
+    assert [message.split(": ")[1][:3] for message in site.alerts("meters_unlisted")] == ["m2.", "m0."]

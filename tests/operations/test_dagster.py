@@ -26,7 +26,7 @@ def materialise(site, instance, job, partition=None):
 
 def test_materialising_by_hand_respects_the_quality_gate(site):
     kwh = shaped(6, 7)
-    kwh[:, 4] *= 50
+    kwh[:, 4] *= 8
     site.configure(baseline={"method": "last_2"})
     site.readings(kwh)
     site.events(4)

@@ -1,6 +1,6 @@
 import threading
 
-from tests.support.cluster import dask_cluster
+from benchmarks.local_cluster import dask_cluster
 from tests.support.processes import free_port, wait_until
 from tests.support.programmes import Site, noisy, shaped
 

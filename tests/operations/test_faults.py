@@ -5,6 +5,7 @@ import resource
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import dagster as dg
 import duckdb
@@ -81,6 +82,12 @@ def test_a_kill_while_exporting_bills_each_entry_once(waiting, tmp_path, stage):
         int(row["entry_id"]) for path in tmp_path.glob("?.csv") for row in csv.DictReader(path.read_text().splitlines())
     ]
     assert sorted(billed) == list(range(1, 12))
+
+
+def test_a_few_seeded_kills_at_random_moments():
+    script = Path(__file__).parents[2] / "benchmarks" / "crashes.py"
+    done = subprocess.run([sys.executable, script, "--kills", "4"], capture_output=True, text=True)
+    assert "equal the undisturbed twin's" in done.stdout, done.stderr
 
 
 def test_a_full_disk(waiting, story):

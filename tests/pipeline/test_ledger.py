@@ -84,8 +84,11 @@ def test_only_listed_participants_are_paid(site, kwh):
 def test_nobody_is_paid_while_the_only_meters_file_is_rejected(site, kwh):
     site.readings(kwh)
     site.events(15)
-    site.write("meters.csv", ["meter_id,role", "m0,contrl"])
+    path = site.write("meters.csv", ["meter_id,role", "m0,contrl"])
     assert site.work().ledger() == []
+    without = site.copy(site.root.with_name("without"))
+    (without.root / "feeds" / path.name).unlink()
+    assert len(without.work().ledger()) == 3
     site.write("meters.csv", ["meter_id,role", "m0,control", "m1,"])
     assert site.work().ledger() == [("E15", "m1", 2.0, "settled")]
 
@@ -238,3 +241,57 @@ def test_a_group_is_paid_on_its_summed_load_and_shares_to_the_cent(site):
     assert site.work().amounts("E15") == {"m0": 1.67, "m1": 0.83, "m2": 0, "m3": "estimated_readings"}
     output = site.cbl("explain", "--meter", "m0", "--event", "E15").output
     assert all(words in output for words in ("group of 3", "is 2.50 USD", "4.0000 kWh of their 6.0000 kWh): 1.67 USD"))
+
+
+def test_a_stray_reading_from_the_future_ends_no_period(site, kwh):
+    site.configure(settlement={"rule": "net", "period": "month"})
+    site.readings(kwh)
+    site.events(15)
+    correct(site, "m0", 80, 1)
+    assert site.work().verdicts() == dict.fromkeys(range(19, 81), "pending")
+    assert (site.ledger(), site.cbl("close", day(29)).status) == ([], 2)
+
+
+def test_a_grid_that_the_files_do_not_fit_takes_no_payment_back(settled):
+    before = settled.ledger()
+    settled.configure(program={"interval_minutes": 30})
+    assert settled.work(restate=day(0)).ledger() == before
+    assert "until meter/all.csv can be read" in settled.cbl("status").output
+    settled.configure(program={"interval_minutes": 60})
+    assert settled.work(restate=day(0)).ledger() == before
+    assert settled.stored("select count(*) from readings") == [(3 * 19 * 24,)]
+
+
+def test_a_period_keeps_netting_though_the_settings_change_midway(site, kwh):
+    kwh[:, 17, 16:20] = 2.5
+    site.configure(settlement={"rule": "net", "period": [f"{day(0)}/{day(18)}"]})
+    site.readings(kwh, days=range(16))
+    site.events(15, 17)
+    site.work().configure(program={"currency": "JPY"})
+    assert "--restate" in site.run(status=2)
+    site.configure(program={"currency": "USD"}, settlement={"max_payment": 0.75})
+    site.readings(kwh, "rest", days=range(16, 19))
+    assert set(site.work().amounts("E15").values()) == {1.0}
+    assert set(site.work(restate=day(17)).amounts("E15").values()) == {0.75}
+
+
+def test_an_event_mistyped_into_the_closed_days_is_paid_once_corrected(settled):
+    settled.events(15)
+    settled.work().cbl("close", day(15))
+    for number, amounts in ((10, set()), (17, {2.0})):
+        settled.events(15, new=f"{day(number)} 16:00,{day(number)} 20:00,,")
+        assert set(settled.work().amounts("new").values()) == amounts
+    assert settled.stored("from closed_changes") == []
+
+
+def test_an_auto_rate_forgets_an_event_that_moved_past_it(site, tmp_path):
+    kwh = noisy(6, 38)
+    kwh[:, 22, 16:20] *= 0.5
+    site.configure(settlement={"rule": "threshold"})
+    site.readings(kwh)
+    clean = site.copy(tmp_path / "clean")
+    site.events(31, X=f"{day(22)} 16:00,{day(22)} 20:00,,")
+    site.work()
+    for twin in (site, clean):
+        twin.events(31, X=f"{day(36)} 16:00,{day(36)} 20:00,,")
+    assert site.work().settlements() == clean.work().settlements()

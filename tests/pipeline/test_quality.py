@@ -185,3 +185,34 @@ def test_a_crashed_check_is_not_a_failed_one_and_a_missing_value_fails(tmp_path)
     assert (outcome.failed_days, outcome.crash) == ({day(0), day(1)}, None)
     outcome = run_suite([broken], days, QualitySettings(), Folder(tmp_path))["y"]
     assert (outcome.failed_days, outcome.crash) == (set(), "KeyError: 'y'")
+
+
+def test_a_release_does_not_cover_a_later_fault_of_another_kind(site):
+    kwh = shaped(3)
+    kwh[0, 15] = 1.9
+    site.readings(kwh)
+    site.events(15)
+    assert site.work().amounts("E15")["m0"] == "stuck_meter"
+    site.cbl("release", day(15), "--meter", "m0", "--why", "It is a pump.")
+    kwh[0, 15] = 0
+    site.readings(kwh)
+    assert site.work().amounts("E15")["m0"] == "dead_meter"
+
+
+def test_stricter_limits_leave_a_passed_day_alone_until_restated(site):
+    kwh = shaped(8, 8)
+    kwh[:, 5, 3:5] = np.nan
+    site.readings(kwh)
+    site.work().configure(quality={"min_completeness": 0.95})
+    site.write("meter/fix.csv", ["meter_id,interval_start,kwh", f"m0,{day(2)} 03:00,0.6"])
+    assert site.work().verdicts() == {}
+    assert site.work(restate=day(0)).verdicts() == {5: "blocked"}
+
+
+def test_meters_are_expected_to_report_until_their_enrolment_ends(site):
+    kwh = shaped(8, 6)
+    kwh[4:, 4] = np.nan
+    site.readings(kwh)
+    for last_day, verdicts in ((day(3), {}), ("", {4: "blocked"})):
+        site.write("meters.csv", ["meter_id,enrolled_to", *(f"m{n},{last_day if n >= 4 else ''}" for n in range(8))])
+        assert site.work().verdicts() == verdicts

@@ -39,12 +39,16 @@ def baseline(meter, number):
     return KWH[meter, working[-3:], 16:20].mean(axis=0)
 
 
+def half_up(cents):
+    return int(round(cents, 6) + 0.5)
+
+
 def paid(cut, rate=0):
     """Per meter, in cents."""
     return np.array(
         [
             sum(
-                round(50 * max(baseline(m, n).sum() * (1 - rate) - KWH[m, n, 16:20].sum() * (1 - cut), 0))
+                half_up(50 * max(baseline(m, n).sum() * (1 - rate) - KWH[m, n, 16:20].sum() * (1 - cut), 0))
                 for n in EVALUATED
             )
             for m in range(8)
@@ -53,7 +57,7 @@ def paid(cut, rate=0):
 
 
 def earned(cut):
-    return np.array([sum(round(50 * cut * KWH[m, n, 16:20].sum()) for n in EVALUATED) for m in range(8)])
+    return np.array([sum(half_up(50 * cut * KWH[m, n, 16:20].sum()) for n in EVALUATED) for m in range(8)])
 
 
 def test_accuracy_equals_a_plain_loop(studied):
@@ -158,8 +162,8 @@ def test_weather_days_are_nearest_in_temperature():
 
 
 def test_monthly_peaks_serve_when_there_are_few_events():
-    # April's four highest, then May's and June's three; equal peaks go to the later day.
-    assert chosen("auto", [44]) == ("monthly_peak", {24, 21, 18, 15, 60, 57, 51, 66, 63, 67})
+    # Each month's three highest, and one fourth; equal peaks go to the later day.
+    assert chosen("auto", [44]) == ("monthly_peak", {24, 21, 18, 45, 60, 57, 51, 66, 63, 67})
 
 
 def test_the_studys_window_is_the_commonest():

@@ -19,7 +19,7 @@ from cbl_assets.pipeline.events.tuning import choose_methods, period_start, thre
 from cbl_assets.pipeline.events.units import participants
 from cbl_assets.pipeline.models import drop_unused_models, fit_and_store, fit_once
 from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
-from cbl_assets.pipeline.terms import methods_named, payment_terms, store_terms, stored_terms
+from cbl_assets.pipeline.terms import methods_named, store_terms, stored_terms, terms_for_new_event
 from cbl_assets.pipeline.workshop import Job, Workshop, open_workshop
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
 from cbl_assets.settlement.gaming import GAMING_DAYS, peer_rise
@@ -30,7 +30,7 @@ from cbl_assets.study.error_band import BAND_DAYS, error_band
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_calendar, read_events, verdicts
 from cbl_assets.warehouse.marts import WRITTEN_BY
-from cbl_assets.warehouse.staleness import Reason, mark_events
+from cbl_assets.warehouse.staleness import Reason, events_wait_for, mark_events
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,6 @@ log = logging.getLogger(__name__)
 _FROZEN_TABLES = WRITTEN_BY["baselines"]
 _DAY_HOLDS = {
     "blocked": "day_blocked: {day} failed its quality checks; correct it, or see `cbl release`",
-    "crashed": "day_unchecked: the quality checks of {day} crashed",
     "pending": "day_pending: the feed has not finished {day}",
 }
 
@@ -48,6 +47,8 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
     unchecked = warehouse.value("select min(day) from stale_days")
     if unchecked or warehouse.value("select count(*) from touched_meters"):
         raise CblError("Some days are not validated and checked yet. Materialise them first, or run `cbl run`.")
+    if events_wait_for(warehouse):
+        raise CblError(f"No event is measured until {events_wait_for(warehouse)}.")
     due = "select event_id, day from unmeasured_events"
     if force:
         due += " union select event_id, day from event_runs"
@@ -65,14 +66,14 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
                 measurer.measure(event)
             else:
                 with warehouse.transaction():
-                    _clear(warehouse, event_id, _is_closed(warehouse, event_id, date.max))
+                    warehouse.execute("update event_runs set closed = frozen where event_id = $id", id=event_id)
+                    _clear(warehouse, event_id, _is_frozen(warehouse, event_id))
     drop_unused_models(warehouse)
     return len(set(ids))
 
 
-def _is_closed(warehouse: Warehouse, event_id: str, day: date) -> bool:
-    closed = warehouse.value("select closed from event_runs where event_id = $id", id=event_id)
-    return bool(closed) or day.isoformat() <= (warehouse.recall("closed_through") or "")
+def _is_frozen(warehouse: Warehouse, event_id: str) -> bool:
+    return bool(warehouse.value("select frozen from event_runs where event_id = $id", id=event_id))
 
 
 def _clear(warehouse: Warehouse, event_id: str, closed: bool) -> None:
@@ -99,9 +100,10 @@ class _Measurer:
 
     def measure(self, event: Event) -> None:
         warehouse, settings = self.warehouse, self.programme.settings
-        terms = stored_terms(warehouse, event.event_id) or payment_terms(settings)
         window = Window.of(event, self.programme.clock)
-        closed, start = _is_closed(warehouse, event.event_id, window.day), period_start(warehouse, terms, window.day)
+        terms = stored_terms(warehouse, event.event_id) or terms_for_new_event(settings, warehouse, window.day)
+        closed = _is_frozen(warehouse, event.event_id) or str(window.day) <= (warehouse.recall("closed_through") or "")
+        start = period_start(warehouse, terms, window.day)
         choice = self._choice(terms, start)
         paying = methods_named(terms, choice.names)
         compared = () if closed else settings.baseline.compare
@@ -181,7 +183,7 @@ class _Measurer:
     ) -> None:
         warehouse, settlement = self.warehouse, terms.settlement
         period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
-        warehouse.execute("delete from event_runs where event_id = $id", id=event.event_id)
+        frozen = warehouse.value("delete from event_runs where event_id = $id returning frozen", id=event.event_id)
         warehouse.insert(
             "event_runs",
             event_id=event.event_id,
@@ -194,6 +196,7 @@ class _Measurer:
             period_last=period and period[1],
             price_per_kwh=settlement.price_per_kwh if event.price_per_kwh is None else event.price_per_kwh,
             provisional=False,
+            frozen=bool(frozen),
             closed=closed,
             note=note,
         )

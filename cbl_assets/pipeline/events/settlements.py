@@ -72,8 +72,9 @@ def _settle(programme: Programme, warehouse: Warehouse, pool_id: str) -> None:
             if any_closed:
                 _insert(warehouse, pool, rows, "closed_now", closed=True)
     _book(warehouse, pool_id)
+    warehouse.execute(f"delete from closed_changes where {_IN_POOL}", pool=pool_id)
     if any_closed:
-        _note_closed_changes(warehouse, pool_id)
+        warehouse.execute(f"insert into closed_changes {_differences('closed_now', _CLOSED)}", pool=pool_id)
     warehouse.execute(f"delete from stale_events where {_IN_POOL}", pool=pool_id)
     warehouse.execute(
         """delete from event_runs where pool = $pool and not closed
@@ -154,11 +155,6 @@ def _reason(event_id: str, marks: list[tuple[str, ...]]) -> str:
     return "; ".join(causes) or (
         "another event of the period changed" if len({m[0] for m in marks}) > 1 else "recomputed"
     )
-
-
-def _note_closed_changes(warehouse: Warehouse, pool_id: str) -> None:
-    warehouse.execute(f"delete from closed_changes where {_CLOSED}", pool=pool_id)
-    warehouse.execute(f"insert into closed_changes {_differences('closed_now', _CLOSED)}", pool=pool_id)
 
 
 def unbooked_amount(warehouse: Warehouse) -> Decimal:

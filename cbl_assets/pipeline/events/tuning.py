@@ -84,7 +84,8 @@ def measured_impact(warehouse: Warehouse, terms: Terms, as_of: date) -> tuple[fl
     sums = warehouse.rows(
         """select sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double, sum(abs(baseline_kwh)::decimal(28, 6))::double
         from measurements inner join event_runs using (event_id)
-        where day > $first and last_day <= $as_of and (reason is null or reason like 'no_threshold_rate%')""",
+        where day > $first and last_day <= $as_of and (reason is null or reason like 'no_threshold_rate%')
+            and event_id not in (select event_id from unmeasured_events)""",
         first=as_of - STUDY_DAYS * DAY,
         as_of=as_of,
     )

@@ -14,17 +14,20 @@ def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> i
     events = read_events_file(file.path, clock=programme.clock, settings=programme.settings.feeds, name=file.name)
     old = {event.event_id: event for event in read_events(warehouse)}
     new = {event.event_id: event for event in events}
+    days = {event_id: span for event_id, *span in warehouse.rows("select event_id, day, last_day from events")}
     for event_id in sorted(old.keys() | new.keys()):
         before, after = old.get(event_id), new.get(event_id)
-        if _facts(before) == _facts(after):
+        placed = after and Window.of(after, programme.clock)
+        # The same instants lie on other days after a change of zone.
+        if placed and _facts(before) == _facts(after) and days[event_id] == [placed.day, placed.last_day]:
             continue
         reason = Reason.EDITED if after and after.kind == "reduce" else Reason.WITHDRAWN
         mark_events(warehouse, reason, "event_id = $event_id", event_id=event_id)
         for window in {Window.of(event, programme.clock) for event in (before, after) if event}:
             mark_events_reading(warehouse, Reason.OTHER_EVENT, window.day, window.last_day)
         warehouse.execute("delete from events where event_id = $event_id", event_id=event_id)
-        if after:
-            _insert(warehouse, after, Window.of(after, programme.clock))
+        if after and placed:
+            _insert(warehouse, after, placed)
     warehouse.mark_changed("events")
     return len(events)
 

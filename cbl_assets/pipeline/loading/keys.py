@@ -31,15 +31,19 @@ class MeterKeys:
         """The key of each id. New ids are given one."""
         if not len(meter_ids):
             return np.zeros(0, np.int32)
-        encoded = pc.dictionary_encode(meter_ids).unify_dictionaries().combine_chunks()
-        distinct, codes = encoded.dictionary.cast(pa.string()), to_numpy(encoded.indices)
+        runs = pc.run_end_encode(meter_ids.cast(pa.string()))
+        lengths = np.concatenate([np.diff(to_numpy(chunk.run_ends), prepend=0) for chunk in runs.chunks])
+        # Most files keep a meter's readings together, and comparing neighbours is cheaper than hashing.
+        return self._look_up(pa.concat_arrays([chunk.values for chunk in runs.chunks])).repeat(lengths)
+
+    def _look_up(self, meter_ids: pa.Array) -> Ints:
+        encoded = pc.dictionary_encode(meter_ids)
+        distinct, codes = encoded.dictionary, to_numpy(encoded.indices)
         # Hashing the batch's ids and probing with the known ones is the cheaper way round.
         place = to_numpy(pc.index_in(self.ids, distinct).fill_null(-1))
         keys = np.full(len(distinct), -1, np.int32)
         keys[place[place >= 0]] = np.flatnonzero(place >= 0)
-        used = np.zeros(len(distinct), bool)
-        used[codes] = True
-        new = used & (keys < 0)
+        new = keys < 0
         if new.any():
             keys[new] = self._add(distinct.filter(new))
         return keys[codes]

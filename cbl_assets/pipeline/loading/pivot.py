@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cbl_assets.core.arrays import Bools, Ints
 from cbl_assets.core.clock import DAY, days_from
 from cbl_assets.core.errors import FeedError
-from cbl_assets.pipeline.loading.spool import PIECE_DAYS, PIECE_METERS, Spool
+from cbl_assets.pipeline.loading.spool import PIECE_DAYS, PIECE_METERS, Spool, narrow_steps
 from cbl_assets.warehouse.columns import to_lists, to_numpy
 
 _HALF_DAY_MINUTES = 12 * 60
@@ -55,12 +55,13 @@ class Pivot:
 
     def _group(self, day: Ints) -> tuple[Ints, _Rows]:
         keys = self.readings["key"]
-        code = (self.readings["series"] * np.int64(PIECE_DAYS) + day) * PIECE_METERS + keys % PIECE_METERS
+        first_key = keys[0] // PIECE_METERS * PIECE_METERS
+        code = (self.readings["series"] * np.int64(PIECE_DAYS) + day) * PIECE_METERS + (keys - first_key)
         encoded = pc.dictionary_encode(pa.array(code))
         row = to_numpy(encoded.indices)
         rest, local_key = np.divmod(to_numpy(encoded.dictionary), PIECE_METERS)
         series, row_day = np.divmod(rest, PIECE_DAYS)
-        row_key = (local_key + keys[0] // PIECE_METERS * PIECE_METERS).astype(np.int32)
+        row_key = (local_key + first_key).astype(np.int32)
         stated = np.array([known.interval_minutes or 0 for known in self.spool.series])[series]
         rows = _Rows(row_key, row_day, series, stated, np.zeros(0, int))
         rows.step = self._steps(row, rows)
@@ -68,10 +69,7 @@ class Pivot:
 
     def _steps(self, row: Ints, rows: _Rows) -> Ints:
         shown = np.full(len(rows.key), self.interval)
-        within = self.offset % self.interval
-        for offset in np.flatnonzero(np.bincount(within)[1:]) + 1:
-            chosen = row[within == offset]
-            shown[chosen] = np.gcd(shown[chosen], offset)
+        narrow_steps(shown, row, self.offset, self.interval)
         stated = np.where(rows.stated > 0, rows.stated, shown)
         for wrong in np.flatnonzero(self.interval % stated)[:1]:
             raise self._too_coarse(rows, wrong, int(stated[wrong]))

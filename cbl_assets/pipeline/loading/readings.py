@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from cbl_assets.core.programme import Programme
@@ -10,8 +11,10 @@ from cbl_assets.feeds.tables import Feed
 from cbl_assets.pipeline.loading.keys import MeterKeys
 from cbl_assets.pipeline.loading.pivot import Pivot
 from cbl_assets.pipeline.loading.spool import Spool
+from cbl_assets.pipeline.shards import side_by_side
 from cbl_assets.warehouse.database import Warehouse
 
+_HELD_BYTES_PER_GB = 200 * 2**20
 _INSERT_BYTES = 64 * 2**20
 _ROW = "day, meter_key, hash(channel, revised_at, step_minutes, step_known, kwh, estimated) as content"
 
@@ -25,22 +28,27 @@ def load_readings(programme: Programme, warehouse: Warehouse, file_id: int, feed
         )
         warehouse.execute(f"delete from reported where file_id = {file_id}")
     with tempfile.TemporaryDirectory(dir=programme.folder.scratch) as folder:
-        spool = Spool(Path(folder), programme.clock)
-        for batch in feed.batches:
-            if batch.num_rows:
-                spool.add(batch, keys.of(batch["meter_id"]))
+        spool = Spool(Path(folder), programme.clock, int(programme.settings.compute.memory_gb * _HELD_BYTES_PER_GB))
+        # The next batch is read while this one is sorted.
+        keyed = ((batch, keys.of(batch["meter_id"])) for batch in feed.batches)
+        for _ in side_by_side(lambda pair: spool.add(*pair), keyed, workers=1):
+            pass
         ends_at = _store(warehouse, file_id, spool, keys)
     _note_touched(warehouse, file_id, replaced)
     return {"row_count": spool.rows, "ends_at": ends_at or None}
 
 
 def _store(warehouse: Warehouse, file_id: int, spool: Spool, keys: MeterKeys) -> int:
-    ends_at = 0
+    ends_at, meter_ids = 0, keys.ids
     waiting: list[pa.Table] = []
-    for readings in spool.pieces():
-        pivot = Pivot(spool, readings, keys.ids)
-        waiting.extend(pivot.tables())
-        ends_at = max(ends_at, pivot.ends_at)
+
+    def pivoted(readings: np.ndarray) -> tuple[list[pa.Table], int]:
+        pivot = Pivot(spool, readings, meter_ids)
+        return list(pivot.tables()), pivot.ends_at
+
+    for tables, piece_ends_at in side_by_side(pivoted, spool.pieces()):
+        waiting += tables
+        ends_at = max(ends_at, piece_ends_at)
         if sum(table.nbytes for table in waiting) > _INSERT_BYTES:
             warehouse.append("reported", pa.concat_tables(waiting), file_id=file_id)
             waiting.clear()

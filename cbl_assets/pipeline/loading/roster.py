@@ -24,11 +24,13 @@ def load_roster(programme: Programme, warehouse: Warehouse, file: FeedFile, keys
         if _standing_differs(warehouse, day):
             # Later events of the period may have formed their groups, or chosen their method, on this day.
             mark_events(warehouse, Reason.ENROLMENT, "$day between reads_from and day", day=day)
-    warehouse.execute("drop table given")
-    # Meters whose enrolment has ended are no longer expected to report.
-    mark_days(
-        warehouse, "day_quality", warehouse.column("select day from days where verdict in ('blocked', 'pending')")
+    # A meter is expected to report until its enrolment ends.
+    before, after = (
+        f"(select meter_key, enrolled_to from {table} where enrolled_to is not null)" for table in ("given", "roster")
     )
+    ends = f"select min(enrolled_to) from (({before} except {after}) union all ({after} except {before}))"
+    mark_days(warehouse, "day_quality", warehouse.column(f"select day from days where day > ({ends})"))
+    warehouse.execute("drop table given")
     warehouse.mark_changed("meters")
     return int(listed.num_rows)
 

@@ -1,5 +1,6 @@
-"""Readings in any order, sorted onto disk into pieces of a few meters and days, so that memory stays bounded."""
+"""Readings in any order, sorted into pieces of a few meters and days. They go to disk when memory is short."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,14 +29,24 @@ class Series:
     revised_at: int | None = None
 
 
+def narrow_steps(steps: Ints, owners: Ints, minutes: Ints, interval: int) -> None:
+    """Lower each owner's step until it fits its stamps, given as minutes from any local midnight."""
+    offsets = minutes - minutes // interval * interval  # several times quicker than %
+    for offset in np.flatnonzero(np.bincount(offsets)[1:]) + 1 if offsets.any() else ():
+        chosen = owners[offsets == offset]
+        steps[chosen] = np.gcd(steps[chosen], offset)
+
+
 class Spool:
-    def __init__(self, folder: Path, clock: Clock) -> None:
+    def __init__(self, folder: Path, clock: Clock, held_bytes: int) -> None:
         self.folder = folder
+        self.held_bytes = held_bytes
         self.clock = clock
         self.series: dict[Series, int] = {Series(): 0}
         self.rows = 0
         self._steps = np.zeros(0, np.int32)
-        self._pieces: set[tuple[int, int]] = set()
+        self._held: dict[tuple[int, int], list[np.ndarray]] = defaultdict(list)
+        self._held_rows = 0
 
     def add(self, batch: pa.Table, keys: Ints) -> None:
         seconds = to_numpy(batch["interval_start"].cast(pa.int64()))
@@ -51,8 +62,11 @@ class Spool:
         readings["series"] = self._series_numbers(batch)
         readings["estimated"] = "estimated" in batch.column_names and to_numpy(batch["estimated"].fill_null(False))
         self._note_steps(keys, minutes)
-        self._write(readings, keys // PIECE_METERS, self._day_blocks(minutes))
+        self._hold(readings, keys // PIECE_METERS, self._day_blocks(minutes))
         self.rows += len(keys)
+        self._held_rows += len(keys)
+        if self._held_rows * READING.itemsize > self.held_bytes:
+            self._spill()
 
     def steps_of(self, keys: Ints) -> Ints:
         """The longest step, in minutes, that fits all of a meter's stamps in the file and the programme's interval."""
@@ -60,8 +74,17 @@ class Spool:
 
     def pieces(self) -> Iterator[np.ndarray]:
         """Each piece's readings, in the file's order. A meter's day lies in one piece."""
-        for days, meters in sorted(self._pieces):
-            yield np.fromfile(self._path(days, meters), READING)
+        for place in sorted(self._held):
+            path = self._path(*place)
+            parts = [*([np.fromfile(path, READING)] if path.exists() else []), *self._held.pop(place)]
+            yield parts[0] if len(parts) == 1 else np.concatenate([part.view(np.uint8) for part in parts]).view(READING)
+
+    def _spill(self) -> None:
+        for place, parts in self._held.items():
+            with self._path(*place).open("ab") as stream:
+                stream.writelines(part.view(np.uint8).data for part in parts)
+            parts.clear()
+        self._held_rows = 0
 
     def _path(self, days: int, meters: int) -> Path:
         return self.folder / f"{days}-{meters}"
@@ -84,10 +107,7 @@ class Spool:
         missing = max(int(keys.max()) + 1 - len(self._steps), 0)
         self._steps = np.pad(self._steps, (0, missing), constant_values=interval)
         midnight = self.clock.day_start(self.clock.day_of(int(minutes[0]) * 60)) // 60
-        offsets = (minutes - midnight) % interval
-        for offset in np.flatnonzero(np.bincount(offsets)[1:]) + 1:
-            chosen = keys[offsets == offset]
-            self._steps[chosen] = np.gcd(self._steps[chosen], offset)
+        narrow_steps(self._steps, keys, minutes - midnight, interval)
 
     def _day_blocks(self, minutes: Ints) -> Ints:
         """Which run of PIECE_DAYS local days each stamp lies in."""
@@ -97,7 +117,7 @@ class Spool:
         bounds = np.array([self.clock.day_start(first + days * DAY) // 60 for days in later], np.int32)
         return first.toordinal() // PIECE_DAYS + np.searchsorted(bounds, minutes, side="right")
 
-    def _write(self, readings: np.ndarray, meter_blocks: Ints, day_blocks: Ints) -> None:
+    def _hold(self, readings: np.ndarray, meter_blocks: Ints, day_blocks: Ints) -> None:
         first_block, width = int(day_blocks.min()), int(meter_blocks.max()) + 1
         piece = (day_blocks - first_block) * width + meter_blocks
         counts = np.bincount(piece)
@@ -106,6 +126,4 @@ class Spool:
         ends = np.cumsum(counts)
         for number in np.flatnonzero(counts):
             place = (first_block + int(number) // width, int(number) % width)
-            self._pieces.add(place)
-            with self._path(*place).open("ab") as stream:
-                stream.write(readings[ends[number] - counts[number] : ends[number]].view(np.uint8).data)
+            self._held[place].append(readings[ends[number] - counts[number] : ends[number]])

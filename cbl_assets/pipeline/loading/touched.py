@@ -48,7 +48,8 @@ def _follow_horizon(clock: Clock, warehouse: Warehouse) -> None:
     _drop_days(warehouse, sorted(known.difference(wanted)))
     new = [day for day in wanted if day not in known]
     warehouse.execute(
-        "insert into days select unnest($days::date[]), to_timestamp(unnest($starts::bigint[])), $minutes, 'unchecked'",
+        """insert into days select unnest($days::date[]), to_timestamp(unnest($starts::bigint[])), $minutes,
+        'unchecked', null""",
         days=new,
         starts=[clock.day_start(day) for day in new],
         minutes=clock.interval_minutes,

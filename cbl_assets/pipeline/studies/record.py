@@ -39,7 +39,9 @@ def due_month(settings: Settings, warehouse: Warehouse, *, forced: bool = False)
     )
     last_month_end = (finished + DAY).replace(day=1) - DAY
     current = (
-        latest and latest[0][0] >= last_month_end and latest[0][1:] == (settings_hash(settings), len(STUDY_ASSETS))
+        latest
+        and last_month_end <= latest[0][0] <= finished
+        and latest[0][1:] == (settings_hash(settings), len(STUDY_ASSETS))
     )
     return None if current and not forced else finished.replace(day=1)
 

@@ -1,12 +1,11 @@
 """A real Dask scheduler and worker processes on loopback."""
 
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
 
 from distributed import Client
-
-from tests.support.processes import free_port
 
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -14,7 +13,8 @@ _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "12
 @contextmanager
 def dask_cluster(folder, workers=2):
     """Yields the scheduler's address, a client, and the workers' processes."""
-    port, processes = free_port(), []
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port, processes = probe.getsockname()[1], []
     address = f"tcp://127.0.0.1:{port}"
 
     def launch(*arguments):
