@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install lock
+.PHONY: demo test install dictionary lock
 
 demo: install
 	$(BIN)/cbl demo demo
 
 # One thread per library: the tests already run side by side.
-test: install
+test: install .venv/duckdb1
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -21,6 +21,14 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --require-hashes --no-deps -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation -e .
 	touch $@
+
+# An old client, which the tests use to prove that BI tools can open the marts.
+.venv/duckdb1: .venv/installed
+	$(BIN)/pip install --quiet --upgrade --target $@ "duckdb==1.1.3; python_version < '3.14'" "duckdb==1.4.2; python_version >= '3.14'"
+	touch $@
+
+dictionary: demo
+	$(BIN)/python -m tests.support.dictionary demo > docs/dictionary.md
 
 # Needs uv. The export has hashes and no registry addresses.
 lock:

@@ -82,7 +82,9 @@ def disturb(root, number, seconds, kills, chance, tally):
     attempt("run", root)
     for again in range(kills // 4):
         out = root / "bills" / f"{number}-{again}.csv"
-        tally["export"] += attempt("export", root, "--out", out, kill_after=chance.uniform(0, seconds["export"])) is None
+        tally["export"] += (
+            attempt("export", root, "--out", out, kill_after=chance.uniform(0, seconds["export"])) is None
+        )
     attempt("export", root, "--out", root / "bills" / f"{number}.csv")
 
 

@@ -56,7 +56,8 @@ class Synthetic:
             connection.register("cells", values)
             connection.execute(
                 f"""copy (select 'M' || (10000000 + cell // 24) as meter_id,
-                timestamp '{day}' + to_hours(cell % 24) as interval_start, kwh from cells where isfinite(kwh)) to '{path}'"""
+                timestamp '{day}' + to_hours(cell % 24) as interval_start, kwh from cells
+                where isfinite(kwh)) to '{path}'"""
             )
         reports = "".join(f"s,{day} {hour:02d}:00,{value:.1f}\n" for hour, value in enumerate(temp_c))
         (self.root / "feeds" / "weather" / f"{day}.csv").write_text("station_id,observed_at,temp_c\n" + reports)

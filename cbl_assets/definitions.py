@@ -1,4 +1,4 @@
-"""Dagster's entry point. CBL_PROGRAMME names the programme's folder; without it, the current folder or ./demo is used."""
+"""Dagster's entry point. The programme is in CBL_PROGRAMME, or else the current folder, or else ./demo."""
 
 import os
 from pathlib import Path

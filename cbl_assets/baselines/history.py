@@ -121,13 +121,29 @@ def _span(panel: Panel) -> tuple[date, date]:
     return panel.calendar.first_day, panel.calendar.last_day
 
 
-def _hide(panel: Panel, cut: int) -> Panel:
+def erase_from(panel: Panel, cut: int) -> None:
+    """Remove the load from a position of `panel.series` on, in place. Only the Panel's owner may do this."""
     day, slot = divmod(cut, panel.clock.slots_per_day)
-    kwh, measured, sound = panel.kwh.copy(), panel.measured.copy(), panel.sound.copy()
-    # The day's own estimates were made knowing the whole day, so they are made again from what is left.
-    known = np.where(measured[:, day, :slot], kwh[:, day, :slot], np.nan)
-    kwh[:, day, :slot] = bridge_gaps(known, SHORT_GAP_HOURS * panel.clock.slots_per_hour)
-    end_to_end(kwh)[:, cut:] = np.nan
-    end_to_end(measured)[:, cut:] = False
-    sound[:, day:] = False
-    return replace(panel, kwh=kwh, measured=measured, sound=sound, repeated={})
+    panel.kwh[:, day, :slot] = _morning(panel, cut)
+    end_to_end(panel.kwh)[:, cut:] = np.nan
+    end_to_end(panel.measured)[:, cut:] = False
+    panel.sound[:, day:] = False
+
+
+def _morning(panel: Panel, cut: int) -> Floats:
+    """The cut's day up to the cut. Its estimates were made knowing the whole day, so they are made again."""
+    day, slot = divmod(cut, panel.clock.slots_per_day)
+    known = np.where(panel.measured[:, day, :slot], panel.kwh[:, day, :slot], np.nan)
+    return bridge_gaps(known, SHORT_GAP_HOURS * panel.clock.slots_per_hour)
+
+
+def _hide(panel: Panel, cut: int) -> Panel:
+    """A copy, unless the Panel is erased already."""
+    day, slot = divmod(cut, panel.clock.slots_per_day)
+    shows_more = (
+        panel.measured[:, day, slot:].any() or panel.sound[:, day:].any() or not np.isnan(panel.series[:, cut:]).all()
+    )
+    if shows_more or not np.array_equal(panel.kwh[:, day, :slot], _morning(panel, cut), equal_nan=True):
+        panel = replace(panel, kwh=panel.kwh.copy(), measured=panel.measured.copy(), sound=panel.sound.copy())
+        erase_from(panel, cut)
+    return replace(panel, repeated={})

@@ -84,5 +84,6 @@ def restore(
     if kept:
         say(f"The warehouse that was there is kept as {kept}")
     say(
-        "Restored. Run `cbl run` to catch up. Batches exported after the backup are unknown to it: do not bill them twice."
+        "Restored. Run `cbl run` to catch up. Batches exported after the backup are unknown to it: "
+        "do not bill them twice."
     )

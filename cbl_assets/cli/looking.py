@@ -115,7 +115,8 @@ def methods(
         say(", ".join(_assignments(method["settings"])) or "baseline.auto_per_cluster, study.methods", "  settings  ")
     if not names:
         say(
-            "high_X_of_Y, mid_X_of_Y, low_X_of_Y and last_Y work for any numbers. Change a setting under [methods.NAME]."
+            "high_X_of_Y, mid_X_of_Y, low_X_of_Y and last_Y work for any numbers. "
+            "Change a setting under [methods.NAME]."
         )
 
 

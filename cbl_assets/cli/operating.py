@@ -150,7 +150,8 @@ def alerts(
         return
     with progress(), open_warehouse(programme.folder, read_only=True) as warehouse:
         rows = warehouse.rows(
-            f"select epoch(raised_at), severity, code, delivered_at is null, message from alerts order by alert_id desc limit {_RECENT_ALERTS}"
+            "select epoch(raised_at), severity, code, delivered_at is null, message from alerts "
+            f"order by alert_id desc limit {_RECENT_ALERTS}"
         )
     for raised_at, severity, code, undelivered, message in reversed(rows):
         say(f"{programme.clock.local(raised_at):%Y-%m-%d %H:%M} {severity} {code}{' (not delivered)' * undelivered}")

@@ -7,7 +7,8 @@ from cbl_assets.report.story import Story
 
 def print_story(story: Story) -> None:
     say(
-        f"Meter {story.meter_id}, event {story.event_id}: {story.starts_at:%a %Y-%m-%d %H:%M} to {story.ends_at:%a %H:%M %Z}"
+        f"Meter {story.meter_id}, event {story.event_id}: "
+        f"{story.starts_at:%a %Y-%m-%d %H:%M} to {story.ends_at:%a %H:%M %Z}"
     )
     outcome = story.reason if story.amount is None else format_money(story.amount, story.currency)
     say(f"{story.status.capitalize()}: {outcome}")

@@ -92,4 +92,4 @@ def _work_due(programme: Programme, instance: dg.DagsterInstance) -> str | None:
             alert_failure(programme, warehouse, str(error))
             raise
         step = next(steps(current, warehouse), None)
-    return step and fingerprint(str(step), died, datetime.now(UTC).strftime("%F %H"))
+    return fingerprint(str(step), died, datetime.now(UTC).strftime("%F %H")) if step else None

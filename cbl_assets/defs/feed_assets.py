@@ -67,8 +67,8 @@ def daily_assets(programme: Programme, partitions: Partitions) -> list[dg.Assets
     def readings(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """Meter-days: the latest reported value of each interval, with faults flagged and gaps estimated."""
         with working(programme, context) as warehouse:
-            written = validate_days(programme, warehouse, *_span(context), force=PLANNED_TAG not in context.run.tags)
-            return dg.MaterializeResult(metadata=table_metadata(warehouse, "meter_days", written_by_run=written))
+            validate_days(programme, warehouse, *_span(context), force=PLANNED_TAG not in context.run.tags)
+            return dg.MaterializeResult(metadata=table_metadata(warehouse, "meter_days"))
 
     @dg.asset(deps=["feed_files"], kinds={"duckdb", "numpy"}, **daily)
     def weather(context: dg.AssetExecutionContext) -> dg.MaterializeResult:

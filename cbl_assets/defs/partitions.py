@@ -33,12 +33,12 @@ class Partitions:
         # Keys are local dates. In UTC every midnight exists, and the offset makes up for zones ahead of it.
         return cls(
             dg.DailyPartitionsDefinition(
-                start_date=first, end_date=last_day and str(last_day + DAY), end_offset=ahead + 2
+                start_date=first, end_date=str(last_day + DAY) if last_day else None, end_offset=ahead + 2
             ),
             dg.DynamicPartitionsDefinition(name=EVENT_DAYS),
             dg.MonthlyPartitionsDefinition(
                 start_date=str(first_day.replace(day=1)),
-                end_date=next_month and str(next_month),
+                end_date=str(next_month) if next_month else None,
                 end_offset=ahead // 28 + 2,
             ),
         )

@@ -35,7 +35,8 @@ def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, 
     """Accept as real the days of a span on which a meter was flagged as dead, stuck or off scale."""
     key = key_of(warehouse, meter_id)
     flagged = warehouse.rows(
-        "select day, flags from meter_days where meter_key = $key and day between $first and $last and flags & $doubts > 0 order by day",
+        "select day, flags from meter_days where meter_key = $key and day between $first and $last "
+        "and flags & $doubts > 0 order by day",
         key=key,
         first=first,
         last=last,

@@ -111,7 +111,10 @@ class _Teller:
         )
         notices = [event.notified_at for event in read_events(self.warehouse) if event.event_id == event_id]
         return Window.of(
-            Event(event_id, utc(starts[0]), utc(starts[-1] + clock.interval_seconds), "reduce", *notices), clock
+            Event(
+                event_id, utc(starts[0]), utc(starts[-1] + clock.interval_seconds), "reduce", next(iter(notices), None)
+            ),
+            clock,
         )
 
     def _baseline(self, window: Window) -> tuple[Explanation, bool]:
@@ -159,11 +162,13 @@ class _Teller:
         own_kwh = max(settled["baseline_kwh"] - settled["actual_kwh"], 0)
         all_kwh = sum(max(row["baseline_kwh"] - row["actual_kwh"], 0) for row in members)
         share = f"{own_kwh:.4f} kWh of their {all_kwh:.4f} kWh" if all_kwh else "none had one, so equally"
+        amount = format_money(settled["amount"], self.terms.program.currency)
         return [
-            f"This meter is settled in a group of {len(members)}, whose baseline is made from their summed load. For the group:",
+            f"This meter is settled in a group of {len(members)}, whose baseline is made from their summed load. "
+            "For the group:",
             *group_steps,
             f"That is shared in proportion to the members' own reductions ({share})"
-            f"{f', up to the cap of {cap}' if cap else ''}: {format_money(settled['amount'], self.terms.program.currency)}.",
+            f"{f', up to the cap of {cap}' if cap else ''}: {amount}.",
         ]
 
     def _intervals(self, window: Window) -> tuple[Interval, ...]:
@@ -181,11 +186,15 @@ class _Teller:
         values = {start: (None, metered.get(start)) for start in starts} | dict(
             zip(window.starts, stored, strict=False)
         )
-        return tuple(Interval(clock.local(start), *values[start], start in window.starts) for start in starts)
+        return tuple(
+            Interval(clock.local(start), baseline, actual, start in window.starts)
+            for start, (baseline, actual) in values.items()
+        )
 
     def _metered(self, first: date, last: date) -> dict[int, float | None]:
         days = self.warehouse.rows(
-            "select day, coalesce(reported_kwh, kwh) from meter_days where meter_key = $key and day between $first and $last",
+            "select day, coalesce(reported_kwh, kwh) from meter_days where meter_key = $key and day between $first "
+            "and $last",
             key=self.ids["key"],
             first=first,
             last=last,
@@ -205,6 +214,7 @@ class _Teller:
             notes.append("The event is closed, so later changes to its data are not booked.")
         if not reproduced:
             notes.append(
-                "The data has changed since this was settled: the working uses today's data, and the totals are those booked."
+                "The data has changed since this was settled: "
+                "the working uses today's data, and the totals are those booked."
             )
         return notes

@@ -74,7 +74,7 @@ def input_hash(method: Method, history: History) -> str:
             panel.weather.humidity_pct,
         ]
     for array in arrays:
-        digest.update(np.ascontiguousarray(array).ravel().view(np.uint8))
+        digest.update(np.ascontiguousarray(array).ravel().view(np.uint8).data)
     return digest.hexdigest()
 
 

@@ -14,6 +14,7 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.shards import in_threads, shard_size, split
 from cbl_assets.quality.meter_days import validate_shard
 from cbl_assets.quality.validation import HISTORY_DAYS
+from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.staleness import Reason, clear_days, mark_days, mark_events_reading, stale_days
 
@@ -22,20 +23,18 @@ log = logging.getLogger(__name__)
 _CHUNK_DAYS = 32
 
 
-def validate_days(programme: Programme, warehouse: Warehouse, first: date, last: date, *, force: bool = False) -> int:
-    """Validate the stale days of a span, or with `force` all of them. Returns the number of meter-days written."""
+def validate_days(programme: Programme, warehouse: Warehouse, first: date, last: date, *, force: bool = False) -> None:
+    """Validate the stale days of a span, or with `force` all of them."""
     if force:
         earlier = stale_days(warehouse, "readings", first - HISTORY_DAYS * DAY, first - DAY)
         if earlier:
             raise CblError(f"Days are judged against those before them. Materialise `readings` from {min(earlier)}.")
         mark_days(warehouse, "readings", days_from(first, last))
-    written = 0
     for days, all_meters in _chunks(stale_days(warehouse, "readings", first, last)):
         log.info("Validating readings of %s to %s", days[0], days[-1])
         with warehouse.transaction():
-            written += _validate(programme, warehouse, days, "meter_keys" if all_meters else "stale_meters")
+            _validate(programme, warehouse, days, "meter_keys" if all_meters else "stale_meters")
             _pass_on(warehouse, days)
-    return written
 
 
 def _chunks(stale: dict[date, bool]) -> Iterator[tuple[list[date], bool]]:
@@ -46,7 +45,7 @@ def _chunks(stale: dict[date, bool]) -> Iterator[tuple[list[date], bool]]:
             yield days[start : start + _CHUNK_DAYS], all_meters
 
 
-def _validate(programme: Programme, warehouse: Warehouse, days: list[date], source: str) -> int:
+def _validate(programme: Programme, warehouse: Warehouse, days: list[date], source: str) -> None:
     meters = warehouse.arrow(f"select distinct meter_key from {source} order by meter_key")
     warehouse.execute(
         f"delete from meter_days where day between $first and $last and meter_key in (select meter_key from {source})",
@@ -58,12 +57,8 @@ def _validate(programme: Programme, warehouse: Warehouse, days: list[date], sour
     )
     per_meter = len(days) * 24 * 60 // (finest or programme.clock.interval_minutes) + 2 * HISTORY_DAYS
     work = partial(validate_shard, clock=programme.clock, days=days, horizon=warehouse.recall("horizon"))
-    written = 0
-    for tables in in_threads(warehouse, work, split(meters, shard_size(programme.settings.compute, per_meter))):
-        rows = pa.concat_tables(tables)
-        warehouse.append("meter_days", rows)
-        written += rows.num_rows
-    return written
+    results = in_threads(warehouse, work, split(meters, shard_size(programme.settings.compute, per_meter)))
+    append_all(warehouse, ({"meter_days": pa.concat_tables(tables)} for tables in results))
 
 
 def _pass_on(warehouse: Warehouse, days: list[date]) -> None:

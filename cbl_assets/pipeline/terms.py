@@ -105,6 +105,7 @@ def events_on_other_terms(programme: Programme, warehouse: Warehouse) -> list[tu
     current = payment_terms(programme.settings)
     stored = warehouse.rows("select terms_id, settings from terms")
     return warehouse.rows(
-        "select event_id, day from event_runs where not closed and list_contains($others::varchar[], terms_id) order by day, event_id",
+        "select event_id, day from event_runs where not closed and list_contains($others::varchar[], terms_id) "
+        "order by day, event_id",
         others=[terms_id for terms_id, settings in stored if Terms.model_validate_json(settings) != current],
     )

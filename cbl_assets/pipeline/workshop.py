@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.shards import in_threads, shard_size, split
+from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.columns import to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.panels import Frame, Shard, among, build_shard, meter_days_query
@@ -51,9 +52,7 @@ class Workshop:
 
     def store(self, job: Job, meters: pa.Table, **constants: object) -> None:
         """Append each result to the warehouse table of its name."""
-        for tables in self.results(job, meters):
-            for name, rows in tables.items():
-                self.warehouse.append(name, rows, **constants)
+        append_all(self.warehouse, self.results(job, meters), **constants)
 
 
 def _run_here(warehouse: Warehouse, job: Job, shards: list[pa.Table]) -> Iterator[Tables]:

@@ -95,7 +95,8 @@ def deliver(programme: Programme, warehouse: Warehouse) -> int:
         with warehouse.transaction():
             done = warehouse.column(
                 """update alerts set delivered_at = now() where delivered_at is null and alert_id in (
-                    select alert_id from alert_deliveries group by alert_id having list_has_all(list(channel), $channels)
+                    select alert_id from alert_deliveries
+                    group by alert_id having list_has_all(list(channel), $channels)
                 ) returning alert_id""",
                 channels=[channel.key for channel in channels(programme)],
             )

@@ -55,7 +55,7 @@ def validate_shard(
         reporting[:, index] = ~np.isnan(reported).all(axis=1)
         findings = examine(reported, summary, history[:, past], ~calendar.working[past], clock.interval_minutes)
         accepted = np.where(np.abs(reported) > findings.spike_limit_kwh[:, None], np.nan, reported)
-        expected = reporting[:, index - EXPECTED_DAYS : index + 1].any(axis=1)
+        expected = np.asarray(reporting[:, index - EXPECTED_DAYS : index + 1].any(axis=1))
         examined.append(_Day(day, reported, feed_estimated, summary, findings, expected, accepted))
     filler = _Filler(warehouse, keys, clock, examined, horizon)
     return [filler.table(day) for day in examined]

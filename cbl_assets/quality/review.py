@@ -47,7 +47,8 @@ def raise_alerts(warehouse: Warehouse, findings: Iterable[Finding]) -> None:
     for finding in findings:
         with warehouse.transaction():
             warehouse.execute(
-                "insert into alerts select coalesce(max(alert_id), 0) + 1, now(), $code, $severity, $message, null from alerts",
+                "insert into alerts select coalesce(max(alert_id), 0) + 1, now(), $code, $severity, $message, null "
+                "from alerts",
                 code=finding.code,
                 severity=finding.severity,
                 message=finding.message,
@@ -120,8 +121,10 @@ class _Review:
             "error",
             self._checks("verdict = 'blocked' and outcome = 'failed' and severity = 'error'"),
             lambda rows: (
-                f"{counted(len(rows), 'day')} failed the quality checks, for up to {counted(max(row[2] for row in rows), 'meter')}: "
-                f"{_some(f'{day}: {detail}' for day, detail, _ in rows)}. A blocked day settles nothing and is no reference. "
+                f"{counted(len(rows), 'day')} failed the quality checks, for up to "
+                f"{counted(max(row[2] for row in rows), 'meter')}: "
+                f"{_some(f'{day}: {detail}' for day, detail, _ in rows)}. "
+                "A blocked day settles nothing and is no reference. "
                 f"Send corrected readings, or accept them with `cbl release {rows[0][0]} --why TEXT`."
             ),
         )
@@ -143,7 +146,8 @@ class _Review:
             "warning",
             self._checks("outcome = 'failed' and severity = 'warning' and check_name <> 'data_age'"),
             lambda rows: (
-                f"The weather is faulty on {counted(len(rows), 'day')}: {_some(f'{day}: {detail}' for day, detail, _ in rows)}. "
+                f"The weather is faulty on {counted(len(rows), 'day')}: "
+                f"{_some(f'{day}: {detail}' for day, detail, _ in rows)}. "
                 "No day is blocked for it, but methods that need weather may hold meters. Send the missing reports."
             ),
         )
@@ -161,7 +165,8 @@ class _Review:
                 from alerts where code = 'feed_overdue' and raised_at::date > date '{finished}' + {limit}
             )""",
             lambda rows: (
-                f"The meter feed has not come: its last finished day is {finished}, with {counted(rows[0][0], 'meter')}. "
+                f"The meter feed has not come: its last finished day is {finished}, with "
+                f"{counted(rows[0][0], 'meter')}. "
                 f"Later events cannot be settled. Ask the sender, or raise quality.max_age_days ({limit})."
             ),
         )
@@ -173,7 +178,8 @@ class _Review:
             "select meter_id, meter_id as named from meters where role = 'unlisted' and first_day is not null",
             lambda rows: (
                 f"Readings came for {counted(len(rows), 'meter')} that the meters file does not list: "
-                f"{_some((meter_id for (meter_id,) in rows), ', ')}. They are stored and not paid. List them if they take part."
+                f"{_some((meter_id for (meter_id,) in rows), ', ')}. They are stored and not paid. "
+                "List them if they take part."
             ),
         )
 
@@ -185,7 +191,8 @@ class _Review:
             where station_id is not null and exists (from weather_days) group by all order by all""",
             lambda rows: (
                 f"{counted(sum(count for _, count in rows), 'meter')} name a weather station with no reports: "
-                f"{_some((name for name, _ in rows), ', ')}. They have no weather. Correct station_id, or send its reports."
+                f"{_some((name for name, _ in rows), ', ')}. They have no weather. "
+                "Correct station_id, or send its reports."
             ),
         )
 
@@ -194,7 +201,8 @@ class _Review:
             causes, events = Counter(code for _, code in rows), Counter(event_id for event_id, _ in rows)
             return (
                 f"{counted(len(rows), 'payment')} held, in {counted(len(events), 'event')} ({_some(events, ', ')}): "
-                f"{', '.join(f'{count:,} for {code}' for code, count in causes.most_common())}. They settle by themselves "
+                f"{', '.join(f'{count:,} for {code}' for code, count in causes.most_common())}. "
+                "They settle by themselves "
                 "once the cause is gone. `settlements.reason` and `cbl explain` say what each lacks."
             )
 
@@ -225,14 +233,19 @@ class _Review:
         )
 
     def closed_changes(self) -> Finding | None:
+        def change(event_id: str, meters: int, net: Decimal) -> str:
+            return f"{event_id}, {self._money(net)} over {counted(meters, 'meter')}"
+
         return self._finding(
             "closed_event_changed",
             "warning",
-            """select concat_ws(' ', event_id, count(*), sum(current_amount - booked_amount), sum(current_amount)), event_id, count(*),
+            """select concat_ws(' ', event_id, count(*), sum(current_amount - booked_amount), sum(current_amount)),
+            event_id, count(*),
                 sum(current_amount - booked_amount) from closed_changes group by event_id order by event_id""",
             lambda rows: (
-                f"Changes would move {self._money(sum(row[2] for row in rows))} net in {counted(len(rows), 'closed event')}: "
-                f"{_some(f'{event_id}, {self._money(net)} over ' + counted(meters, 'meter') for event_id, meters, net in rows)}. "
+                f"Changes would move {self._money(sum((row[2] for row in rows), Decimal()))} net in "
+                f"{counted(len(rows), 'closed event')}: "
+                f"{_some(change(*row) for row in rows)}. "
                 "Nothing was booked. The mart `closed_changes` has each amount, to be settled by hand if need be."
             ),
         )

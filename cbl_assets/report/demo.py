@@ -35,7 +35,8 @@ def read_findings(folder: Folder) -> Findings:
             from settlements inner join {truth} using (event_id, meter_id) where status <> 'held'"""
         )[0]
         accuracy = marts.rows(
-            f"select method, nmae, relative_bias, (nmae + abs(relative_bias)) / 2 from accuracy where segment = 'all' and comparable and {_LATEST} order by opi_kwh, method"
+            "select method, nmae, relative_bias, (nmae + abs(relative_bias)) / 2 from accuracy "
+            f"where segment = 'all' and comparable and {_LATEST} order by opi_kwh, method"
         )
         rules = marts.rows(
             f"""select method, rule, paid_over_earned, paid_for_nothing_share, earned_received_share from free_riders

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbl_assets.core.arrays import Columns, Floats, Ints
+from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
 from cbl_assets.core.settings import Rule, SettlementSettings
 from cbl_assets.settlement.rules import Claims, pay
 from cbl_assets.settlement.threshold import ASSUMED_LOAD_IMPACT, ideal_kwh
@@ -32,6 +32,10 @@ class PaymentTrial:
     settings: SettlementSettings
     digits: int
 
+    @property
+    def scored(self) -> Bools:
+        return np.asarray(~np.isnan(self.load_kwh).all(axis=1))
+
     def earned(self, impact: float) -> Ints:
         """What a perfect baseline would pay."""
         plain = SettlementSettings(price_per_kwh=self.settings.price_per_kwh)
@@ -55,7 +59,7 @@ class PaymentTrial:
         earned, responder_paid = self.earned(doubled), self.paid(rule, doubled, threshold_rate)
         placebo = self.paid(rule, 0, threshold_rate)
         return {
-            "meters": ~np.isnan(self.load_kwh).all(axis=1),
+            "meters": self.scored,
             "free_riders": paid > ideal,
             "ideal": ideal,
             "paid": paid,
@@ -71,7 +75,7 @@ class PaymentTrial:
         ideal, paid = self.earned(impact), np.array([self.paid("threshold", impact, rate) for rate in rates])
         return {
             "threshold_rate": rates,
-            "meters": np.full(len(rates), (~np.isnan(self.load_kwh).all(axis=1)).sum()),
+            "meters": np.full(len(rates), self.scored.sum()),
             "free_riders": (paid > ideal).sum(axis=1),
             "ideal": np.full(len(rates), ideal.sum()),
             "paid": paid.sum(axis=1),

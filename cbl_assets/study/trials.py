@@ -58,6 +58,6 @@ class Contender:
         for number, (window, model) in enumerate(zip(self.windows, self.models, strict=True)):
             baseline_kwh[:, number] = estimate(self.method, panel, window, self.controls, model).kwh
             kwh, measured = panel.actual(window)
-            known = measured.all(axis=1) & panel.days(window.day, window.last_day).sound.all(axis=1)
+            known = np.asarray(measured.all(axis=1) & panel.days(window.day, window.last_day).sound.all(axis=1))
             load_kwh[:, number] = np.where(known[:, None], kwh, np.nan)
         return Trial(baseline_kwh, load_kwh)

@@ -35,7 +35,8 @@ def restore(folder: Folder, backup: Path, *, replace: bool) -> Path | None:
     with locked(folder):
         if folder.database.exists() and not replace:
             raise UsageError(
-                f"{folder.database} exists. To go back to the backup, with its {entries:,} ledger entries, add --replace."
+                f"{folder.database} exists. To go back to the backup, with its {entries:,} ledger entries, add "
+                "--replace."
             )
         kept = folder.database.with_name(f"replaced-{timestamp()}.duckdb") if folder.database.exists() else None
         with replacing(folder.database) as draft:

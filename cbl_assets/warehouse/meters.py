@@ -20,7 +20,8 @@ def select_meters(warehouse: Warehouse, where: str = "true", **arguments: object
 def sample_meters(warehouse: Warehouse, where: str, day: date) -> pa.Table:
     """The seeded sample of the meters that meet a condition and had reported before `day`."""
     return warehouse.arrow(
-        f"select {COLUMNS} from meters where {where} and first_day < $day order by draw, meter_id limit {SAMPLE_METERS}",
+        f"select {COLUMNS} from meters where {where} and first_day < $day order by draw, meter_id "
+        f"limit {SAMPLE_METERS}",
         day=day,
     )
 

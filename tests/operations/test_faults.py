@@ -119,7 +119,9 @@ def test_a_truncated_feed_file(waiting, story):
 
 
 def test_an_analyst_who_holds_the_marts_open_blocks_nothing_and_sees_one_state(waiting, story):
-    script = "import duckdb, sys\nc = duckdb.connect(sys.argv[1], read_only=True)\nwhile print(c.sql('from ledger').shape[0], flush=True) or input(): pass"
+    script = """import duckdb, sys
+marts = duckdb.connect(sys.argv[1], read_only=True)
+while print(len(marts.sql("from ledger").fetchall()), flush=True) or input(): pass"""
     command = [sys.executable, "-c", script, waiting.root / "published/marts.duckdb"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as analyst:
         before = analyst.stdout.readline()

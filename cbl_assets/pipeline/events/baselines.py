@@ -27,6 +27,7 @@ from cbl_assets.settlement.periods import period_of
 from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.auto import Choice
 from cbl_assets.study.error_band import BAND_DAYS, error_band
+from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_calendar, read_events, verdicts
 from cbl_assets.warehouse.marts import WRITTEN_BY
@@ -131,10 +132,10 @@ class _Measurer:
         meters = participants(warehouse, terms, window.day, start)
         with warehouse.transaction():
             _clear(warehouse, event.event_id, closed)
-            for tables in self.workshop.results(Job(frame, task), meters):
-                for name, rows in tables.items():
-                    if not (closed and name in _FROZEN_TABLES):
-                        warehouse.append(name, rows, event_id=event.event_id)
+            results = self.workshop.results(Job(frame, task), meters)
+            if closed:
+                results = ({"measurements": tables["measurements"]} for tables in results)
+            append_all(warehouse, results, event_id=event.event_id)
             if not closed:
                 self._describe(event.event_id, task, samples, fits)
             notes = " ".join(filter(None, (choice.note, rate_note))) or None

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from cbl_assets.baselines.estimate import Baseline, estimate
+from cbl_assets.baselines.history import erase_from
 from cbl_assets.baselines.method import Method
 from cbl_assets.core.arrays import Bools, Columns, Floats, Ints, Texts
 from cbl_assets.core.events import Window
@@ -45,6 +46,10 @@ class Measure:
 
     def __call__(self, shard: Shard) -> Tables:
         actual_kwh, reading_holds = self._readings(shard)
+        flags = gaming_flags(shard.panel, self.window, self.peers)
+        # Once for all methods, which saves each a copy; and groups are summed from nothing that saw the event.
+        midnight = shard.panel.calendar.index(self.window.day) * self.window.clock.slots_per_day
+        erase_from(shard.panel, midnight + self.window.first_slot)
         units = to_numpy(shard.meters["unit_key"]) if self.settings.group_size > 1 else shard.keys
         # A group is paid by one method: that of its first member.
         leader = np.searchsorted(units, units)
@@ -57,7 +62,6 @@ class Measure:
             if len(part.panel):
                 for table, columns in part.tables(paid[rows], units[rows]).items():
                     parts[table] += [to_table(some) for some in columns]
-        flags = gaming_flags(shard.panel, self.window, self.peers)
         parts["gaming_flags"].append(to_table({"meter_key": shard.keys[flags.pop("row")]} | flags))
         return {
             name: pa.concat_tables(tables, promote_options="permissive") for name, tables in parts.items() if tables
@@ -79,7 +83,7 @@ class Measure:
         flags = np.bitwise_or.reduce(shard.flags[:, today : today + self.window.extra_days + 1], axis=1)
         for flag, words in DOUBTS.items():
             holds[flags & flag.value > 0] = (
-                f"{flag.name.lower()}_meter: {words}; review it, then see `cbl release --meter`"
+                f"{str(flag.name).lower()}_meter: {words}; review it, then see `cbl release --meter`"
             )
         if self.day_hold:
             holds[:] = self.day_hold

@@ -75,14 +75,16 @@ def threshold_rates(
         rates[name] = min(round(rate, _RATE_DECIMALS), 1 - 10**-_RATE_DECIMALS) if trial.served.any() else np.nan
     return (
         rates,
-        f"The threshold rate comes from {len(windows)} earlier proxy days and a load impact of {impact:.2%} ({source}).",
+        f"The threshold rate comes from {len(windows)} earlier proxy days and a load impact of {impact:.2%} "
+        f"({source}).",
     )
 
 
 def measured_impact(warehouse: Warehouse, terms: Terms, as_of: date) -> tuple[float, str]:
     """Lee's eq. 6 over the last year's events, unless study.load_impact gives the figure."""
     sums = warehouse.rows(
-        """select sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double, sum(abs(baseline_kwh)::decimal(28, 6))::double
+        """select sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double, sum(abs(baseline_kwh)::decimal(28,
+        6))::double
         from measurements inner join event_runs using (event_id)
         where day > $first and last_day <= $as_of and (reason is null or reason like 'no_threshold_rate%')
             and event_id not in (select event_id from unmeasured_events)""",

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cbl_assets.core.arrays import Bools, Ints
+from cbl_assets.core.arrays import Bools, Columns, Ints
 from cbl_assets.core.clock import DAY, days_from
 from cbl_assets.core.errors import FeedError
 from cbl_assets.pipeline.loading.spool import PIECE_DAYS, PIECE_METERS, Spool, narrow_steps
@@ -29,13 +29,17 @@ class _Rows:
     step: Ints
 
 
+def _some(readings: Columns, chosen: Bools) -> Columns:
+    return {name: values[chosen] for name, values in readings.items()}
+
+
 class Pivot:
     """One piece of a spool."""
 
-    def __init__(self, spool: Spool, readings: np.ndarray, meter_ids: pa.ChunkedArray) -> None:
+    def __init__(self, spool: Spool, readings: Columns, meter_ids: pa.ChunkedArray) -> None:
         self.spool, self.readings, self.meter_ids = spool, readings, meter_ids
         self.interval = spool.clock.interval_minutes
-        minutes = np.ascontiguousarray(readings["minute"])
+        minutes = readings["minute"]
         self.days = days_from(*(spool.clock.day_of(int(minute) * 60) for minute in (minutes.min(), minutes.max())))
         self.midnights = np.array(
             [spool.clock.day_start(day) // 60 for day in [*self.days, self.days[-1] + DAY]], np.int32
@@ -83,7 +87,7 @@ class Pivot:
         row, offset, readings = self.row, self.offset, self.readings
         if not chosen.all():
             inside = chosen[row]
-            row, offset, readings = (np.cumsum(chosen) - 1)[row[inside]], offset[inside], readings[inside]
+            row, offset, readings = (np.cumsum(chosen) - 1)[row[inside]], offset[inside], _some(readings, inside)
         numbers = np.flatnonzero(chosen)
         cell = row * np.int64(width) + offset // step
         stamped = np.zeros((len(numbers), width), bool)
@@ -92,12 +96,12 @@ class Pivot:
 
         valued = ~np.isnan(readings["kwh"])
         if not valued.all():
-            cell, readings = cell[valued], readings[valued]
+            cell, readings = cell[valued], _some(readings, valued)
         kwh, estimated = np.full(stamped.shape, np.nan), np.zeros(stamped.shape, bool)
         kwh.ravel()[cell] = readings["kwh"]
         if readings["estimated"].any():
             estimated.ravel()[cell] = readings["estimated"]
-        if len(readings):
+        if len(cell):
             self.ends_at = max(self.ends_at, (int(readings["minute"].max()) + step) * 60)
         series, rows = list(self.spool.series), self.rows
         table = {
@@ -108,7 +112,7 @@ class Pivot:
             "step_minutes": np.full(len(numbers), step, np.int16),
             "step_known": step_known,
             "kwh": to_lists(kwh),
-            "estimated": to_lists(estimated, estimated.any(axis=1)),
+            "estimated": to_lists(estimated, np.asarray(estimated.any(axis=1))),
         }
         has_value = ~np.isnan(kwh).all(axis=1)
         return pa.table(table) if has_value.all() else pa.table(table).filter(has_value)

@@ -3,19 +3,19 @@
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
+from cbl_assets.core.arrays import Columns
 from cbl_assets.core.programme import Programme
 from cbl_assets.feeds.tables import Feed
 from cbl_assets.pipeline.loading.keys import MeterKeys
 from cbl_assets.pipeline.loading.pivot import Pivot
 from cbl_assets.pipeline.loading.spool import Spool
 from cbl_assets.pipeline.shards import side_by_side
+from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
 
 _HELD_BYTES_PER_GB = 200 * 2**20
-_INSERT_BYTES = 64 * 2**20
 _ROW = "day, meter_key, hash(channel, revised_at, step_minutes, step_known, kwh, estimated) as content"
 
 
@@ -39,22 +39,16 @@ def load_readings(programme: Programme, warehouse: Warehouse, file_id: int, feed
 
 
 def _store(warehouse: Warehouse, file_id: int, spool: Spool, keys: MeterKeys) -> int:
-    ends_at, meter_ids = 0, keys.ids
-    waiting: list[pa.Table] = []
+    ends, meter_ids = [0], keys.ids
 
-    def pivoted(readings: np.ndarray) -> tuple[list[pa.Table], int]:
+    def pivoted(readings: Columns) -> dict[str, pa.Table]:
         pivot = Pivot(spool, readings, meter_ids)
-        return list(pivot.tables()), pivot.ends_at
+        rows = pa.concat_tables(pivot.tables())
+        ends.append(pivot.ends_at)
+        return {"reported": rows}
 
-    for tables, piece_ends_at in side_by_side(pivoted, spool.pieces()):
-        waiting += tables
-        ends_at = max(ends_at, piece_ends_at)
-        if sum(table.nbytes for table in waiting) > _INSERT_BYTES:
-            warehouse.append("reported", pa.concat_tables(waiting), file_id=file_id)
-            waiting.clear()
-    if waiting:
-        warehouse.append("reported", pa.concat_tables(waiting), file_id=file_id)
-    return ends_at
+    append_all(warehouse, side_by_side(pivoted, spool.pieces()), file_id=file_id)
+    return max(ends)
 
 
 def _note_touched(warehouse: Warehouse, file_id: int, replaced: bool) -> None:

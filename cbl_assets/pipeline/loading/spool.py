@@ -4,19 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cbl_assets.core.arrays import Ints
+from cbl_assets.core.arrays import Columns, Ints
 from cbl_assets.core.clock import DAY, Clock, utc
 from cbl_assets.core.errors import FeedError
 from cbl_assets.warehouse.columns import to_numpy
 
 PIECE_METERS = 8192
 PIECE_DAYS = 8
-READING = np.dtype([("kwh", "f8"), ("key", "i4"), ("minute", "i4"), ("series", "i4"), ("estimated", "?")], align=True)
 _SERIES_COLUMNS = ("channel", "interval_minutes", "revised_at")
 
 
@@ -38,19 +38,19 @@ def narrow_steps(steps: Ints, owners: Ints, minutes: Ints, interval: int) -> Non
 
 
 class Spool:
-    def __init__(self, folder: Path, clock: Clock, held_bytes: int) -> None:
+    def __init__(self, folder: Path, clock: Clock, most_bytes: int) -> None:
         self.folder = folder
-        self.held_bytes = held_bytes
+        self.most_bytes = most_bytes
         self.clock = clock
         self.series: dict[Series, int] = {Series(): 0}
         self.rows = 0
         self._steps = np.zeros(0, np.int32)
-        self._held: dict[tuple[int, int], list[np.ndarray]] = defaultdict(list)
-        self._held_rows = 0
+        self._held: dict[tuple[int, int], list[pa.Table]] = defaultdict(list)
+        self._spilled: dict[tuple[int, int], list[Path]] = defaultdict(list)
+        self._held_bytes = 0
 
     def add(self, batch: pa.Table, keys: Ints) -> None:
         seconds = to_numpy(batch["interval_start"].cast(pa.int64()))
-        readings = np.empty(len(keys), READING)
         minutes = (seconds // 60).astype(np.int32)
         odd = np.flatnonzero(seconds != minutes * np.int64(60))
         if len(odd):
@@ -58,41 +58,45 @@ class Spool:
                 f"meter {batch['meter_id'][odd[0]]} has a reading at {utc(seconds[odd[0]]):%Y-%m-%d %H:%M:%S} UTC, "
                 "which is not on a whole minute. Stamps must mark the starts of intervals."
             )
-        readings["key"], readings["minute"], readings["kwh"] = keys, minutes, to_numpy(batch["kwh"])
-        readings["series"] = self._series_numbers(batch)
-        readings["estimated"] = "estimated" in batch.column_names and to_numpy(batch["estimated"].fill_null(False))
+        readings = pa.table({"kwh": batch["kwh"], "key": keys, "minute": minutes} | self._extras(batch))
         self._note_steps(keys, minutes)
         self._hold(readings, keys // PIECE_METERS, self._day_blocks(minutes))
         self.rows += len(keys)
-        self._held_rows += len(keys)
-        if self._held_rows * READING.itemsize > self.held_bytes:
+        self._held_bytes += readings.nbytes
+        if self._held_bytes > self.most_bytes:
             self._spill()
 
     def steps_of(self, keys: Ints) -> Ints:
         """The longest step, in minutes, that fits all of a meter's stamps in the file and the programme's interval."""
         return self._steps[keys]
 
-    def pieces(self) -> Iterator[np.ndarray]:
+    def pieces(self) -> Iterator[Columns]:
         """Each piece's readings, in the file's order. A meter's day lies in one piece."""
         for place in sorted(self._held):
-            path = self._path(*place)
-            parts = [*([np.fromfile(path, READING)] if path.exists() else []), *self._held.pop(place)]
-            yield parts[0] if len(parts) == 1 else np.concatenate([part.view(np.uint8) for part in parts]).view(READING)
+            spilled = [pa.ipc.open_file(path.read_bytes()).read_all() for path in self._spilled[place]]
+            piece = pa.concat_tables([*spilled, *self._held.pop(place)], promote_options="default")
+            yield {name: to_numpy(piece[name]) for name in ("kwh", "key", "minute")} | {
+                name: to_numpy(piece[name].fill_null(none))
+                if name in piece.column_names
+                else np.broadcast_to(none, len(piece))
+                for name, none in (("series", 0), ("estimated", False))
+            }
 
     def _spill(self) -> None:
         for place, parts in self._held.items():
-            with self._path(*place).open("ab") as stream:
-                stream.writelines(part.view(np.uint8).data for part in parts)
-            parts.clear()
-        self._held_rows = 0
+            if parts:
+                piece, path = pa.concat_tables(parts, promote_options="default"), self.folder / f"{place}{self.rows}"
+                with pa.ipc.new_file(str(path), piece.schema) as writer:
+                    writer.write_table(piece)
+                self._spilled[place].append(path)
+                parts.clear()
+        self._held_bytes = 0
 
-    def _path(self, days: int, meters: int) -> Path:
-        return self.folder / f"{days}-{meters}"
-
-    def _series_numbers(self, batch: pa.Table) -> Ints | int:
+    def _extras(self, batch: pa.Table) -> dict[str, Any]:
+        extras = {"estimated": batch["estimated"]} if "estimated" in batch.column_names else {}
         names = [name for name in _SERIES_COLUMNS if name in batch.column_names]
         if not names:
-            return 0
+            return extras
         columns = [batch[name].cast(pa.string() if name == "channel" else pa.int64()) for name in names]
         combined = np.zeros(batch.num_rows, np.int64)
         for column in columns:
@@ -100,7 +104,8 @@ class Spool:
             combined = combined * len(encoded.dictionary) + to_numpy(encoded.indices)
         _, first_rows, which = np.unique(combined, return_index=True, return_inverse=True)
         distinct = pa.table(columns, names).take(first_rows).to_pylist()
-        return np.array([self.series.setdefault(Series(**row), len(self.series)) for row in distinct])[which]
+        numbers = np.array([self.series.setdefault(Series(**row), len(self.series)) for row in distinct], np.int32)
+        return extras | {"series": numbers[which]}
 
     def _note_steps(self, keys: Ints, minutes: Ints) -> None:
         interval = self.clock.interval_minutes
@@ -117,7 +122,7 @@ class Spool:
         bounds = np.array([self.clock.day_start(first + days * DAY) // 60 for days in later], np.int32)
         return first.toordinal() // PIECE_DAYS + np.searchsorted(bounds, minutes, side="right")
 
-    def _hold(self, readings: np.ndarray, meter_blocks: Ints, day_blocks: Ints) -> None:
+    def _hold(self, readings: pa.Table, meter_blocks: Ints, day_blocks: Ints) -> None:
         first_block, width = int(day_blocks.min()), int(meter_blocks.max()) + 1
         piece = (day_blocks - first_block) * width + meter_blocks
         counts = np.bincount(piece)

@@ -15,7 +15,8 @@ def load_weather(programme: Programme, warehouse: Warehouse, file_id: int, feed:
     for batch in feed.batches:
         warehouse.execute(
             f"""insert into weather_reports
-            select {file_id}, station_id, epoch(observed_at), temp_c, humidity_pct from batch where temp_c is not null""",
+            select {file_id}, station_id, epoch(observed_at), temp_c, humidity_pct from batch
+            where temp_c is not null""",
             batch=batch,
         )
     # A file that only grew touches only its new reports, and those where it now outranks another file.

@@ -71,7 +71,8 @@ def rewriting(warehouse: Warehouse, asset: str, as_of: date) -> Iterator[None]:
             warehouse.execute(f"delete from {table} where as_of = $as_of", as_of=as_of)
         yield
         warehouse.execute(
-            "update studies set finished_assets = list_distinct(list_append(finished_assets, $asset)) where as_of = $as_of",
+            "update studies set finished_assets = list_distinct(list_append(finished_assets, $asset)) "
+            "where as_of = $as_of",
             asset=asset,
             as_of=as_of,
         )

@@ -99,7 +99,8 @@ def _ranked(warehouse: Warehouse, as_of: date, meters: pa.Table, statistics: pa.
         as_of=as_of,
     )
     columns = {name: to_numpy(statistics[name]) for name in statistics.column_names}
-    columns |= rank_targets(columns, *(to_numpy(column) for column in profiles.columns), to_numpy(meters["meter_id"]))
+    clusters, window_kwh = (to_numpy(column) for column in profiles.columns)
+    columns |= rank_targets(columns, clusters, window_kwh, to_numpy(meters["meter_id"]))
     stored = warehouse.column("select column_name from (describe responders)")
     return to_table(
         {name: columns[name] for name in stored if name in columns} | {"meter_key": to_numpy(meters["meter_key"])}
