@@ -69,6 +69,8 @@ def _text_of(query: str) -> str:
 @contextmanager
 def _connection(folder: Folder, private: bool) -> Iterator["DuckDBPyConnection"]:
     """Instants print in the programme's zone."""
+    import duckdb
+
     from cbl_assets.warehouse.engine import connect, literal
 
     if private:
@@ -80,7 +82,11 @@ def _connection(folder: Folder, private: bool) -> Iterator["DuckDBPyConnection"]
         return
     if not folder.marts.exists():
         raise CblError(f"Nothing is published in {folder.root} yet. Run `cbl run` first.")
-    with connect(folder.marts, read_only=True) as connection:
+    try:
+        connection = connect(folder.marts, read_only=True)
+    except duckdb.Error as error:
+        raise CblError(f"The marts cannot be opened. Other programs must open them read-only. {error}") from None
+    with connection:
         connection.execute(
             f"set timezone = {literal(connection.execute('select timezone from programme').fetchall()[0][0])}"
         )

@@ -5,7 +5,7 @@ import logging
 import shutil
 import threading
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -106,9 +106,11 @@ class Warehouse:
     def remember(self, name: str, value: Any) -> None:
         self.execute(f"insert or replace into state values ({literal(name)}, {literal(json.dumps(value))})")
 
-    def mark_changed(self, asset: str) -> None:
-        """Note that the marts built on an asset's tables must be published again."""
-        self.remember("revisions", (self.recall("revisions") or {}) | {asset: uuid.uuid4().hex})
+    def mark_changed(self, asset: str, event_ids: Collection[str] = ()) -> None:
+        """Note that the marts built on an asset's tables must be published again, and for which events."""
+        for name, changed in (("revisions", [asset]), ("event_revisions", event_ids)):
+            if changed:
+                self.remember(name, (self.recall(name) or {}) | dict.fromkeys(changed, uuid.uuid4().hex))
 
 
 _open: dict[tuple[Folder, int], Warehouse] = {}

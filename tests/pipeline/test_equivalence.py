@@ -116,3 +116,18 @@ def test_any_order_of_changes_ends_as_one_clean_load(tmp_path_factory, terms, ch
     shutil.copytree(site.root / "feeds", clean.root / "feeds", dirs_exist_ok=True)
     assert site.settlements() == clean.work().settlements()
     assert site.verdicts() == clean.verdicts()
+
+
+def test_marts_published_bit_by_bit_equal_those_published_at_once(site):
+    site.readings(troubled())
+    site.events(17, 22)
+    site.run()
+    site.events(22, 24)
+    site.write("meter/fix.csv", ["meter_id,interval_start,kwh", f"m2,{day(22)} 17:00,0.1"])
+    site.run()
+    tables = [f"from {name} order by all" for (name,) in site.marts("show tables")]
+    bit_by_bit = list(map(site.marts, tables))
+    shutil.rmtree(site.root / "published")
+    site.run()
+    assert list(map(site.marts, tables)) == bit_by_bit
+    assert site.marts("select distinct event_id from baselines order by all") == [("E22",), ("E24",)]

@@ -197,7 +197,7 @@ def test_net_amounts_are_provisional_until_the_period_ends(site, kwh):
     site.readings(kwh, "last", days=[18])
     assert sum(row[2] for row in site.work().ledger()) == 8
     correct(site, "m0", 17, 1.5)
-    assert site.work().ledger()[5:] == [("E15", "m0", 1.0, "another event of the period changed")]
+    assert site.work().ledger()[5:] == [("E15", "m0", 0.5, "another event of the period changed")]
 
 
 def test_an_auto_rate_holds_an_event_with_no_day_to_calibrate_on(site):

@@ -89,7 +89,7 @@ def _clear(warehouse: Warehouse, event_id: str, closed: bool) -> None:
         id=event_id,
     )
     warehouse.execute("update stale_events set measured = true where event_id = $id", id=event_id)
-    warehouse.mark_changed("baselines")
+    warehouse.mark_changed("baselines", [event_id])
 
 
 @dataclass

@@ -82,7 +82,7 @@ def _settle(programme: Programme, warehouse: Warehouse, pool_id: str) -> None:
         and event_id not in (select event_id from event_intervals)""",
         pool=pool_id,
     )
-    warehouse.mark_changed("settlements")
+    warehouse.mark_changed("settlements", pool.event_ids)
     warehouse.mark_changed("ledger")
 
 
