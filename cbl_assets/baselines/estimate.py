@@ -1,6 +1,6 @@
 """The one way to a baseline, for real events and proxy days alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -71,4 +71,10 @@ def explain(
     method: Method, meter: Panel, window: Window, controls: Panel | None = None, model: Any = None
 ) -> Explanation:
     """How `estimate` arrives at the baseline of a Panel of one meter."""
-    return method.explain(history_for(method, meter, window, controls), model)
+    history = history_for(method, meter, window, controls)
+    explanation = method.explain(history, model)
+    floored_kwh = estimate(method, meter, window, controls, model).kwh
+    if not ((method.predict(history, model).kwh < 0).any() and (floored_kwh >= 0).all()):
+        return explanation
+    floor = f"This meter never exports, so values below zero count as zero. That gives {floored_kwh.sum():.3f} kWh."
+    return replace(explanation, steps=(*explanation.steps, floor))

@@ -52,9 +52,12 @@ class ExpSmoothing(RecentDays):
         return Explanation((rule, *(refusal or (result,))), verdicts(history, days[0] & (not refusal), why))
 
     def _weights(self, days: Bools) -> Floats:
-        """The recursion unrolled: what each day contributes to the last baseline."""
-        position = np.cumsum(days, axis=1)
-        count = position[:, -1:]
-        updates_after = np.maximum(count - np.maximum(position, self.start_days), 0)
-        entering = np.where(position <= self.start_days, 1 / self.start_days, 1 - self.alpha)
-        return np.asarray(days * entering * (self.alpha ** np.arange(days.shape[1] + 1))[updates_after])
+        return smoothing_weights(days[:, ::-1], self.start_days, self.alpha)[:, ::-1]
+
+
+def smoothing_weights(days: Bools, start_days: int, alpha: float) -> Floats:
+    """Each day's weight (latest first) when the oldest days' mean is updated by each later day in turn."""
+    later_days, counts = days.cumsum(axis=1) - days, days.sum(axis=1, keepdims=True)
+    updates, powers = np.maximum(counts - start_days, 0), alpha ** np.arange(days.shape[1] + 1)
+    starting = powers[updates] / np.maximum(counts - updates, 1)
+    return days * np.where(later_days < updates, (1 - alpha) * powers[later_days], starting)

@@ -12,7 +12,7 @@ def print_story(story: Story) -> None:
     )
     outcome = story.reason if story.amount is None else format_money(story.amount, story.currency)
     say(f"{story.status.capitalize()}: {outcome}")
-    for note in story.notes:
+    for note in filter(None, (story.tuning, *story.notes)):
         say(note)
     _print_baseline(story)
     _heading("Baseline and load, kWh")

@@ -18,7 +18,7 @@ def event_assets(programme: Programme, partitions: Partitions) -> list[dg.Assets
     by_event: dict[str, Any] = {
         "partitions_def": partitions.event_days,
         "backfill_policy": dg.BackfillPolicy.single_run(),
-        "group_name": "events",
+        "group_name": "payments",
         "pool": POOL,
     }
     inputs = [_any_partition(name) for name in ("readings", "weather", "day_quality")]

@@ -20,7 +20,7 @@ from cbl_assets.warehouse.publishing import publish_marts, publish_report
 def published_assets(programme: Programme) -> list[dg.AssetsDefinition]:
     folder = programme.folder
 
-    @dg.asset(deps=["feed_files", "day_quality", "ledger"], group_name="published", kinds={"python"}, pool=POOL)
+    @dg.asset(deps=["feed_files", "day_quality", "ledger"], group_name="alerts", kinds={"python"}, pool=POOL)
     def alerts(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """What the operator has not been told yet, sent as one digest to each of alerts.urls."""
         with working(programme, context) as warehouse:
@@ -51,7 +51,7 @@ def published_assets(programme: Programme) -> list[dg.AssetsDefinition]:
         for name, facts in metadata.items():
             yield dg.MaterializeResult(asset_key=["marts", name], metadata=facts)
 
-    @dg.asset(deps=specs, group_name="published", kinds={"matplotlib"}, pool=POOL)
+    @dg.asset(deps=specs, group_name="report", kinds={"matplotlib"}, pool=POOL)
     def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """published/report.html: what was paid, what it bought, and what would do better."""
         with working(programme, context) as warehouse:

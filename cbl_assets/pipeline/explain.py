@@ -96,6 +96,7 @@ class _Teller:
             baseline=explanation,
             arithmetic=tuple(steps),
             entries=entries,
+            tuning=run["note"],
             notes=tuple(self._notes(run, reproduced and same_amount)),
             **{
                 name: settled[name]
@@ -207,7 +208,7 @@ class _Teller:
         }
 
     def _notes(self, run: dict[str, Any], reproduced: bool) -> list[str]:
-        notes = [run["note"]] if run["note"] else []
+        notes = []
         if self.settled["status"] == "provisional":
             notes.append(f"The amount can change, and is not booked, until the period ends on {run['period_last']}.")
         if run["closed"]:

@@ -22,8 +22,17 @@ class Reports:
         return self if chosen.all() else Reports(self.meter[chosen], self.precedence[chosen], self.table.filter(chosen))
 
 
-def merge_day(reports: Reports, meters: int, intervals: int, interval_minutes: int) -> tuple[Floats, Bools]:
-    """Net load as meters x intervals, NaN for gaps, and which values the feed marked as estimates."""
+@dataclass(frozen=True)
+class Merged:
+    """Meters x intervals."""
+
+    kwh: Floats  # net load; NaN for a gap, and where any finer reading is missing
+    estimated: Bools  # the feed marked the value as an estimate
+    partial_kwh: Floats  # where only some finer readings came, their sum; else NaN
+    has_partial: Bools  # per meter
+
+
+def merge_day(reports: Reports, meters: int, intervals: int, interval_minutes: int) -> Merged:
     kwh, estimated = np.full((meters, intervals), np.nan), np.zeros((meters, intervals), bool)
     table, steps = reports.table, to_numpy(reports.table["step_minutes"])
     plain = (np.bincount(reports.meter)[reports.meter] == 1) & (steps == interval_minutes)
@@ -32,14 +41,19 @@ def merge_day(reports: Reports, meters: int, intervals: int, interval_minutes: i
     kwh[simple.meter] = to_matrix(simple.table["kwh"], intervals)
 
     finest = np.full(meters, interval_minutes)
+    partial_kwh = np.broadcast_to(np.nan, kwh.shape) if plain.all() else np.full(kwh.shape, np.nan)
     np.gcd.at(finest, reports.meter[~plain], steps[~plain])
     for step in np.unique(finest[reports.meter[~plain]]):
         parts = interval_minutes // step
         rows, fine, marked = _resolve(reports.some(~plain & (finest[reports.meter] == step)), step, intervals * parts)
         # Rounding removes the binary noise of the sum, so that 0.1 + 0.2 is stored as 0.3.
-        kwh[rows] = fine.reshape(len(rows), intervals, parts).sum(axis=2).round(9)
+        fine = fine.reshape(len(rows), intervals, parts)
+        sums, missing = np.nansum(fine, axis=2).round(9), np.isnan(fine).sum(axis=2)
+        kwh[rows] = np.where(missing == 0, sums, np.nan)
+        partial_kwh[rows] = np.where((missing > 0) & (missing < parts), sums, np.nan)
         estimated[rows] = marked.reshape(len(rows), intervals, parts).any(axis=2)
-    return kwh, estimated & ~np.isnan(kwh)
+    has_partial = np.zeros(meters, bool) if plain.all() else ~np.isnan(partial_kwh).all(axis=1)
+    return Merged(kwh, estimated & ~np.isnan(kwh), partial_kwh, np.asarray(has_partial))
 
 
 def _resolve(reports: Reports, step: int, width: int) -> tuple[Ints, Floats, Bools]:

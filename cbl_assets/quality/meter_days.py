@@ -13,7 +13,7 @@ from cbl_assets.core.clock import DAY, Clock
 from cbl_assets.core.flags import Flag, Quality
 from cbl_assets.core.gaps import SHORT_GAP_HOURS
 from cbl_assets.quality.estimation import LIKE_DAYS, LOOK_BACK_DAYS, estimate_day, like_day_profile
-from cbl_assets.quality.merge import Reports, merge_day
+from cbl_assets.quality.merge import Merged, Reports, merge_day
 from cbl_assets.quality.validation import HISTORY_DAYS, SUMMARY_COLUMNS, Findings, Summary, examine
 from cbl_assets.warehouse.columns import day_numbers, key_table, positions, to_arrow, to_lists, to_numpy
 from cbl_assets.warehouse.database import Warehouse
@@ -26,8 +26,7 @@ EXPECTED_DAYS = 7  # a silent meter is expected, and its days estimated, for thi
 @dataclass
 class _Day:
     day: date
-    reported: Floats
-    feed_estimated: Bools
+    merged: Merged
     summary: Summary
     findings: Findings
     expected: Bools
@@ -35,7 +34,7 @@ class _Day:
 
     @property
     def needs_estimates(self) -> Bools:
-        return self.expected & (np.isnan(self.accepted) | self.feed_estimated).any(axis=1)
+        return self.expected & (np.isnan(self.accepted) | self.merged.estimated).any(axis=1)
 
 
 def validate_shard(
@@ -48,15 +47,15 @@ def validate_shard(
     examined = []
     for index, reports in enumerate(_read_reports(warehouse, keys, days), HISTORY_DAYS):
         day, past = calendar.day(index), slice(index - HISTORY_DAYS, index)
-        reported, feed_estimated = merge_day(reports, len(keys), len(clock.wall_slots(day)), clock.interval_minutes)
-        summary = Summary.of(reported)
+        merged = merge_day(reports, len(keys), len(clock.wall_slots(day)), clock.interval_minutes)
+        reported, summary = merged.kwh, Summary.of(merged.kwh)
         for name in SUMMARY_COLUMNS:
             getattr(history, name)[:, index] = getattr(summary, name)
         reporting[:, index] = ~np.isnan(reported).all(axis=1)
         findings = examine(reported, summary, history[:, past], ~calendar.working[past], clock.interval_minutes)
         accepted = np.where(np.abs(reported) > findings.spike_limit_kwh[:, None], np.nan, reported)
-        expected = np.asarray(reporting[:, index - EXPECTED_DAYS : index + 1].any(axis=1))
-        examined.append(_Day(day, reported, feed_estimated, summary, findings, expected, accepted))
+        expected = merged.has_partial | reporting[:, index - EXPECTED_DAYS : index + 1].any(axis=1)
+        examined.append(_Day(day, merged, summary, findings, expected, accepted))
     filler = _Filler(warehouse, keys, clock, examined, horizon)
     return [filler.table(day) for day in examined]
 
@@ -136,7 +135,7 @@ class _Filler:
         maybe_long = [day.expected & (np.isnan(day.accepted).sum(axis=1) > short_gap) for day in days[:LOOK_BACK_DAYS]]
         self._read(warehouse, like, np.logical_or.reduce(maybe_long))
         for index, day in zip(indexes, days, strict=True):
-            lists = pa.chunked_array([to_lists(day.reported[self.gappy])])
+            lists = pa.chunked_array([to_lists(day.merged.kwh[self.gappy])])
             place_days(self.reported, self.calendar, np.arange(len(lists)), np.full(len(lists), index), lists)
 
     def _like_days(self, index: int) -> Ints:
@@ -164,13 +163,14 @@ class _Filler:
         if gaps.any():
             kwh[gaps], quality[gaps], long_gap = self._estimate(day, np.flatnonzero(gaps))
             flags[gaps] |= long_gap * np.uint8(Flag.LONG_GAP)
-        has = ~np.isnan(day.reported)
+        has = ~np.isnan(day.merged.kwh)
         columns = {
             "day": pa.repeat(pa.scalar(day.day), len(kwh)),
             "meter_key": self.keys,
             "kwh": to_lists(kwh),
-            "reported_kwh": to_lists(day.reported, gaps),
+            "reported_kwh": to_lists(day.merged.kwh, gaps),
             "quality": to_lists(quality, gaps),
+            "partial_kwh": to_lists(day.merged.partial_kwh, day.merged.has_partial),
             "flags": flags,
             "intervals": np.full(len(kwh), kwh.shape[1], np.int16),
             "reported_intervals": has.sum(axis=1),
@@ -188,7 +188,7 @@ class _Filler:
         largest = np.fmax(day.findings.spike_limit_kwh[meters], np.fmax.reduce(np.abs(accepted), axis=1))
         estimates = estimate_day(
             accepted,
-            day.feed_estimated[meters],
+            day.merged.estimated[meters],
             np.where(np.abs(previous) <= largest, previous, np.nan),
             lambda rows: like_day_profile(self.reported[np.ix_(gappy[rows], self._like_days(index))])[:, slots],
             short_gap=SHORT_GAP_HOURS * self.clock.slots_per_hour,

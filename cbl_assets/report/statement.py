@@ -22,8 +22,6 @@ _CHANGES = {
     Reason.ENROLMENT: "Enrolment details changed",
     Reason.RESTATED: "The programme's terms changed",
 }
-# How an `auto` method or rate was tuned is for the operator.
-_TUNING_NOTES = ("auto ", "The threshold rate comes from")
 
 
 def write_statement(story: Story, path: Path) -> None:
@@ -36,7 +34,7 @@ def write_statement(story: Story, path: Path) -> None:
         charts=_charts(story),
         skipped=_skipped(story),
         changes=[_change(entry.reason) for entry in story.entries],
-        notes=[note for note in story.notes if not note.startswith(_TUNING_NOTES)],
+        notes=story.notes,
     )
 
 

@@ -44,3 +44,4 @@ class Story:
     arithmetic: tuple[str, ...]
     entries: tuple[Entry, ...]
     notes: tuple[str, ...]
+    tuning: str | None = None  # how an `auto` method or rate came about, which is for the operator alone

@@ -95,7 +95,8 @@ create table meter_days (
     peak_kwh float,
     floor_kwh float,
     steady_share float,
-    load_ratio float
+    load_ratio float,
+    partial_kwh double[]         -- for intervals of which only some finer readings came, their sum; mostly NULL
 );
 
 create table weather_days (

@@ -7,6 +7,7 @@ with intervals as (
         unnest(range(m.intervals)) as position,
         unnest(m.kwh) as kwh,
         unnest(coalesce(m.reported_kwh, m.kwh)) as reported_kwh,
+        unnest(m.partial_kwh) as partial_kwh,
         unnest(m.quality) as code
     from meter_days as m
     inner join meter_keys as k using (meter_key)
@@ -17,6 +18,6 @@ select
     meter_id,
     make_timestamptz(epoch_us(starts_at) + position * interval_minutes * 60000000) as interval_start,
     kwh,
-    reported_kwh,
+    coalesce(reported_kwh, partial_kwh) as reported_kwh,
     case coalesce(code, 0) when 0 then 'actual' when 3 then 'missing' else 'estimated' end as quality
 from intervals

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from cbl_assets.baselines.estimate import estimate, history_for
+from cbl_assets.baselines.estimate import estimate, explain, history_for
 from cbl_assets.baselines.method import Explanation, Method, Prediction
 from cbl_assets.baselines.refusals import Refusal, Refusals
 from cbl_assets.baselines.registry import resolve
@@ -117,3 +117,11 @@ def test_a_meter_keeps_its_first_refusal():
         "insufficient_history: found 2 reference days, needs 4",
         None,
     ]
+
+
+def test_an_explanation_says_when_the_floor_raised_the_baseline():
+    kwh = np.ones((1, 9, 24))
+    kwh[0, :8, 12:15], kwh[0, 8, 12:15] = 5, 0
+    panel = panel_of(kwh)
+    steps = explain(resolve("pjm"), panel, Window.of(event("2024-04-09 16:00"), panel.clock)).steps
+    assert steps[-1].endswith("count as zero. That gives 0.000 kWh.")

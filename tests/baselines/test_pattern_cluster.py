@@ -11,10 +11,10 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 from cbl_assets.baselines.estimate import estimate, explain
 from cbl_assets.baselines.pattern_cluster import patterns
-from cbl_assets.baselines.pattern_cluster.baseline import smoothing_weights
 from cbl_assets.baselines.pattern_cluster.method import PatternCluster
 from cbl_assets.baselines.pattern_cluster.sensitivity import coincidence_degree
 from cbl_assets.baselines.points import squared_distances
+from cbl_assets.baselines.smoothing import smoothing_weights
 from cbl_assets.core.events import Window
 from tests.support.panels import event, panel_of
 

@@ -136,7 +136,9 @@ def test_finer_readings_are_summed_and_corrected_one_by_one(site):
     site.readings(kwh)
     site.write("meter/fix.csv", [HEADER, "m0,2024-04-01 00:00,0.7"])
     site.work()
-    assert [reported(site, f"2024-04-01 0{hour}:00") for hour in range(3)] == [1.0, 0.4, None]
+    assert [reported(site, f"2024-04-01 0{hour}:00") for hour in range(3)] == [1.0, 0.4, 0.3]
+    # Three of its four quarters are kept as reported, but they are not the hour's load.
+    assert site.stored("select reported_kwh, kwh from readings where quality <> 'actual'") == [(0.3, 0.4)]
 
 
 def test_import_and_export_are_netted_across_files(site):

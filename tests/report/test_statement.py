@@ -37,10 +37,10 @@ def test_no_payment_for_using_more(statement):
 
 
 def test_a_provisional_payment_is_not_final_and_tuning_is_left_out(statement):
-    notes = ("auto chose pooled, by the lowest OPI.", "The period ends on 2025-12-31.")
-    text = statement(status="provisional", entries=(), notes=notes).text()
+    tuning, notes = "auto chose pooled, by the lowest OPI.", ("The period ends on 2025-12-31.",)
+    text = statement(status="provisional", entries=(), notes=notes, tuning=tuning).text()
     assert "so far is 2.00 GBP. It is not final" in text
-    assert notes[1] in text and "OPI" not in text
+    assert notes[0] in text and "OPI" not in text
 
 
 @pytest.mark.parametrize("known", [{}, {"actual_kwh": None}, {"actual_kwh": None, "baseline_kwh": None}])

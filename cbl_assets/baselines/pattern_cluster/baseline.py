@@ -7,15 +7,7 @@ import numpy as np
 from cbl_assets.baselines.day_sample import DaySample, lead_up_end, undisturbed_kwh
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.points import mean_where, ratio
-from cbl_assets.core.arrays import Bools, Floats, Ints
-
-
-def smoothing_weights(days: Bools, start_days: int, alpha: float) -> Floats:
-    """Each day's weight (latest first) when the oldest days' mean is updated by each later day in turn."""
-    later_days, counts = days.cumsum(axis=1) - days, days.sum(axis=1, keepdims=True)
-    updates = np.maximum(counts - start_days, 0)
-    starting = alpha**updates / np.maximum(counts - updates, 1)
-    return days * np.where(later_days < updates, (1 - alpha) * alpha**later_days, starting)
+from cbl_assets.core.arrays import Floats, Ints
 
 
 def smoothed(values: Floats, weights: Floats) -> Floats:

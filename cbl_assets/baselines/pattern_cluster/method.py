@@ -11,12 +11,13 @@ from cbl_assets.baselines.day_sample import DaySample, temperatures_c
 from cbl_assets.baselines.day_sets import other_type, verdicts
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import DayVerdict, Explanation, Prediction
-from cbl_assets.baselines.pattern_cluster.baseline import LeadUp, smoothed, smoothing_weights
+from cbl_assets.baselines.pattern_cluster.baseline import LeadUp, smoothed
 from cbl_assets.baselines.pattern_cluster.patterns import find_patterns, similar_day, with_load_indices
 from cbl_assets.baselines.pattern_cluster.sensitivity import coincidence_degree, correlation, slope_kwh_per_c
 from cbl_assets.baselines.points import membership, pick, ratio
 from cbl_assets.baselines.recent_days import event_total
 from cbl_assets.baselines.refusals import Refusal, Refusals
+from cbl_assets.baselines.smoothing import smoothing_weights
 from cbl_assets.baselines.temperatures import known_max, known_mean, within_reach
 from cbl_assets.core.arrays import Bools, Floats, Ints
 

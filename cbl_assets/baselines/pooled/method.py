@@ -71,7 +71,6 @@ class Pooled(Method):
             "in which recent ones count most.",
             f"A model fitted to {model.examples:,} hours of participants' load on earlier days without an event "
             f"changes that by {baseline_kwh - usual_kwh:+.3f} kWh, to {baseline_kwh:.3f} kWh.",
-            *_floor_step(history, prediction.kwh[0]),
             _what_was_read(history, layout),
         )
         return Explanation(steps, considered, _drivers(history, inputs, model, baseline_kwh - usual_kwh))
@@ -144,13 +143,6 @@ def _drivers(history: History, inputs: Inputs, model: Model, change_kwh: float) 
         effects_kwh[shift.driver] += event_total(history, _evenly(slope * row * inputs.scale_kwh, history)[0])
     effects_kwh["these inputs in combination"] = change_kwh - sum(effects_kwh.values())
     return tuple(sorted(((name, kwh) for name, kwh in effects_kwh.items() if kwh), key=lambda pair: -abs(pair[1])))
-
-
-def _floor_step(history: History, kwh: Floats) -> tuple[str, ...]:
-    floored_kwh = event_total(history, np.maximum(kwh, 0))
-    if floored_kwh == event_total(history, kwh) or (history.panel.kwh < 0).any():
-        return ()
-    return (f"This meter never exports, so intervals below zero count as zero: {floored_kwh:.3f} kWh.",)
 
 
 def _what_was_read(history: History, layout: Layout) -> str:
