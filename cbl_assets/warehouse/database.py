@@ -31,6 +31,19 @@ class WarehouseBusyError(CblError):
     """Another process has the lock, and the caller would not wait."""
 
 
+class _Loan:
+    """An Arrow table that can be taken back. A transaction keeps whatever was registered in it until it ends."""
+
+    def __init__(self, table: "pa.Table") -> None:
+        self.table = table
+
+    def __arrow_c_schema__(self) -> object:
+        return self.table.schema.__arrow_c_schema__()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.table.__arrow_c_stream__(requested_schema)
+
+
 class Warehouse:
     """Queries on one connection. Keyword arguments are `$name` parameters, or tables if they are Arrow tables."""
 
@@ -39,13 +52,14 @@ class Warehouse:
 
     @contextmanager
     def _bound(self, arguments: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        tables = {name: value for name, value in arguments.items() if hasattr(value, "__arrow_c_stream__")}
-        for name, table in tables.items():
-            self.connection.register(name, table)
+        loans = {name: _Loan(value) for name, value in arguments.items() if hasattr(value, "__arrow_c_stream__")}
+        for name, loan in loans.items():
+            self.connection.register(name, loan)
         try:
-            yield {name: value for name, value in arguments.items() if name not in tables}
+            yield {name: value for name, value in arguments.items() if name not in loans}
         finally:
-            for name in tables:
+            for name, loan in loans.items():
+                del loan.table
                 with suppress(duckdb.Error):  # an aborted transaction refuses this, and its own error matters more
                     self.connection.unregister(name)
 

@@ -1,14 +1,18 @@
 """Files into readings: the ledger of files, precedence, intervals and clock changes."""
 
 import os
+import weakref
 from datetime import UTC, datetime, timedelta
 
 import duckdb
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cbl_assets.core.folder import Folder
+from cbl_assets.warehouse.database import open_warehouse
 from tests.support.programmes import Site, day, noisy, shaped
 
 HEADER = "meter_id,interval_start,kwh"
@@ -198,3 +202,13 @@ def test_the_latest_value_of_each_quarter_hour_wins(tmp_path_factory, correction
             kwh[meter, 0, quarter] = value
     rows = site.work().stored("select reported_kwh from readings order by meter_id, interval_start")
     assert [value for (value,) in rows] == kwh.reshape(-1, 4).sum(axis=1).tolist()
+
+
+def test_rows_appended_in_a_transaction_are_freed_before_it_ends(site):
+    keys = np.arange(1000, dtype=np.int32)
+    watched = weakref.ref(keys)
+    with open_warehouse(Folder(site.root)) as warehouse, warehouse.transaction():
+        warehouse.append("stale_meters", pa.table({"meter_key": keys}))
+        del keys
+        assert watched() is None
+        assert warehouse.value("select sum(meter_key) from stale_meters") == 999 * 1000 / 2
