@@ -13,6 +13,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from local_cluster import dask_cluster
 from opendsm_peer import cpu_seconds_per_meter_event
 from reference import copy_programme
@@ -24,6 +25,7 @@ from cbl_assets.core.folder import Folder
 from cbl_assets.defs.instance import open_instance
 
 CBL = [sys.executable, "-m", "cbl_assets"]
+REPEATS = 5
 FLOOR = "import duckdb, sys; duckdb.connect(sys.argv[1]).execute('create table t as from read_csv(?)', [sys.argv[2]])"
 # A child's peak memory starts at its parent's, so commands are started from a small process that reports it.
 MEASURE = """import resource, subprocess, sys, time
@@ -83,22 +85,26 @@ def run_with_stages(label, root, *options):
     return timing
 
 
+def event_day(work, meters, days, every=None):
+    """The seconds of the run and of the floor."""
+    root = with_history(work, meters, days, every=every)
+    floor = timed(sys.executable, "-c", FLOOR, root / "floor.duckdb", root / "feeds/meter" / f"{LAST_DAY}.csv")
+    run = run_with_stages(f"Event day, {meters:,} meters, {days} days stored", root)
+    print(f"  floor {floor}; the run takes {run.seconds / floor.seconds:.1f} times that")
+    return run.seconds, floor.seconds
+
+
 def million(work):
-    times = {}
-    for meters in (100_000, 1_000_000):
-        root = with_history(work, meters, 14)
-        floor = timed(sys.executable, "-c", FLOOR, root / "floor.duckdb", root / "feeds/meter" / f"{LAST_DAY}.csv")
-        times[meters] = run_with_stages(f"Event day, {meters:,} meters, 14 days stored", root).seconds
-        print(f"  floor {floor}; the run takes {times[meters] / floor.seconds:.1f} times that")
-    print(f"1,000,000 against 100,000 meters: {times[1_000_000] / times[100_000]:.1f} times")
+    (tenth, _), (whole, floor) = (
+        np.median([event_day(work, meters, 14) for _ in range(REPEATS)], axis=0) for meters in (100_000, 1_000_000)
+    )
+    print(f"Medians: {whole:.1f} s, {whole / floor:.1f} times the floor, {whole / tenth:.1f} times 100,000 meters")
 
 
 def history(work):
-    short, long = (
-        run_with_stages(f"Event day, 20,000 meters, {days} days stored", with_history(work, 20_000, days, every=14))
-        for days in (30, 365)
-    )
-    print(f"365 against 30 days stored, with an event every 14 days: {long.seconds / short.seconds:.2f} times")
+    rounds = [[event_day(work, 20_000, days, every=14)[0] for days in (30, 365)] for _ in range(REPEATS)]
+    short, long = np.median(rounds, axis=0)
+    print(f"Medians, with an event every 14 days: {long:.1f} s against {short:.1f} s, {long / short:.2f} times")
 
 
 def peer(work):

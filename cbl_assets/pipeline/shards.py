@@ -63,14 +63,16 @@ def split(meters: pa.Table, size: int) -> list[pa.Table]:
     ]
 
 
-def side_by_side(work: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None) -> Iterator[Result]:
-    """Results in order, from threads, with few waiting at a time."""
+def side_by_side(
+    work: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None, ahead: int = 3
+) -> Iterator[Result]:
+    """Results in order, from threads. Each works `ahead` items ahead, to stay busy while the caller stores a result."""
     workers = workers or threads()
     with ThreadPoolExecutor(workers) as pool:
         running: deque[Future[Result]] = deque()
         for item in items:
             running.append(pool.submit(work, item))
-            if len(running) > workers:
+            if len(running) > workers * ahead:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

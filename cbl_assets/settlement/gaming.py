@@ -17,7 +17,7 @@ ADJUSTMENT_HOURS = 4  # holds the adjustment window of every market preset
 RECENT_DAYS = 5
 _MIN_USUAL_DAYS = 4
 _MIN_PEERS = 5
-_BLOCK_METERS = 1000  # small enough to stay in the processor's cache
+_BLOCK_METERS = 4000  # small enough to stay in the processor's cache
 # Scores that homes and buildings with nothing to gain pass on about one day in 200, or less.
 _LIMITS = {"adjustment_window": 4.5, "reference_days": 2.0}
 # A spread measured on few days is often far too small: with this many the limit doubles.

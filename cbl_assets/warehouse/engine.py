@@ -14,6 +14,9 @@ _CONFIG = {
 def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(str(path), read_only=read_only, config=dict(_CONFIG))
     connection.execute("set enable_progress_bar = false")
+    if not read_only:
+        # Trying these two on every column costs more time than the space they save is worth.
+        connection.execute("set disabled_compression_methods = 'alprd,fsst'")
     return connection
 
 

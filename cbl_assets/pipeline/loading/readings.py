@@ -31,7 +31,7 @@ def load_readings(programme: Programme, warehouse: Warehouse, file_id: int, feed
         spool = Spool(Path(folder), programme.clock, int(programme.settings.compute.memory_gb * _HELD_BYTES_PER_GB))
         # The next batch is read while this one is sorted.
         keyed = ((batch, keys.of(batch["meter_id"])) for batch in feed.batches)
-        for _ in side_by_side(lambda pair: spool.add(*pair), keyed, workers=1):
+        for _ in side_by_side(lambda pair: spool.add(*pair), keyed, workers=1, ahead=1):
             pass
         ends_at = _store(warehouse, file_id, spool, keys)
     _note_touched(warehouse, file_id, replaced)
