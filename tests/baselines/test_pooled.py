@@ -230,7 +230,7 @@ def test_the_drivers_lead_from_the_usual_load_to_the_baseline():
 def test_the_explanation_mentions_the_floor_at_zero():
     fitted = Fitted("pooled", panel_of(noise(1)))
     fitted.model = replace(fitted.model, constant=-100)
-    assert "intervals below zero count as zero: 0.000 kWh" in fitted.explain().steps[2]
+    assert fitted.explain().steps[-1].endswith("count as zero. That gives 0.000 kWh.")
 
 
 def test_a_missing_model_is_named():
