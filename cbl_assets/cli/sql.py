@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from decimal import Decimal
+from difflib import get_close_matches
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -31,6 +32,7 @@ def sql(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON array of objects.")] = False,
     warehouse: Annotated[bool, typer.Option("--warehouse", help="Query the private warehouse, read-only.")] = False,
+    show: Annotated[bool, typer.Option("--show", help="Print an example's SQL instead of running it.")] = False,
 ) -> None:
     """Query the published marts.
 
@@ -44,16 +46,21 @@ def sql(
     if query == "examples":
         print_table(("name", "answers"), ((name, text.partition("\n")[0][3:]) for name, text in _examples().items()))
         return
+    text = _text_of(query)
+    if show:
+        print(text.rstrip())
+        return
     with _connection(Folder.existing(directory), warehouse) as connection:
         try:
-            result = connection.execute(_text_of(query))
+            result = connection.execute(text)
             if result is None or result.description is None:
                 raise UsageError("The query is empty.")
             rows = chain.from_iterable(iter(lambda: result.fetchmany(10_000), []))
             write = _print_csv if as_csv else _print_json if as_json else _print_table
             write([column[0] for column in result.description], rows)
         except duckdb.Error as error:
-            raise UsageError(str(error)) from None
+            private = not warehouse and "name readings does not exist" in str(error)
+            raise UsageError("`readings` is not a mart. Add --warehouse." if private else str(error)) from None
 
 
 def _examples() -> dict[str, str]:
@@ -61,9 +68,14 @@ def _examples() -> dict[str, str]:
 
 
 def _text_of(query: str) -> str:
-    if query.endswith(".sql") and "\n" not in query and Path(query).is_file():
+    examples, is_one_word = _examples(), len(query.split()) == 1
+    if query.endswith(".sql") and "\n" not in query and (is_one_word or Path(query).is_file()):
+        if not Path(query).is_file():
+            raise UsageError(f"There is no file {query}. `cbl sql examples` lists the queries that run by name.")
         return Path(query).read_text("utf-8-sig")
-    return _examples().get(query, query)
+    if is_one_word and query not in examples and (near := get_close_matches(query, examples, 1)):
+        raise UsageError(f"There is no example {query!r}. Did you mean {near[0]}?")
+    return examples.get(query, query)
 
 
 @contextmanager

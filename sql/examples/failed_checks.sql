@@ -1,4 +1,5 @@
 -- Which quality checks failed or crashed, and is the day still blocked?
+-- A few faulty meters do not fail a day. For those, see `data_quality` where failing_meters > 0.
 with failures as (
     select day, check_name, severity, outcome, verdict, failing_meters, detail
     from data_quality

@@ -1,5 +1,6 @@
 -- Whose load rose suspiciously before events, and how much money is at stake?
--- A flag is a reason to look, not proof. Two signals on one payment count once, by the larger.
+-- A flag is a reason to look, not proof. Two signals on one payment count once, by the larger. The amount is an upper
+-- bound: an `adjustment_window` rise gains nothing from a method that does not read the event's day.
 with flagged_payments as (
     select meter_id, event_id, list(signal) as signals, max(score) as score, max(amount_at_stake) as amount_at_stake
     from gaming_flags

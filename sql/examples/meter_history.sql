@@ -1,4 +1,4 @@
--- What has one meter been paid, event by event? (The best-paid meter; copy the file to name another.)
+-- What has one meter been paid, event by event? (The best-paid meter; see --show to name another.)
 with chosen as (
     -- For another meter: select 'its id' as meter_id
     select meter_id

@@ -1,4 +1,5 @@
--- One row per study and meter: how regular its load was over the last year. NULL where its history is too short.
+-- One row per study and meter: how regular its load was over the last year. NULL where its history is too short;
+-- predictability and cluster also where it exported more than it used.
 select
     p.as_of,
     k.meter_id,

@@ -95,6 +95,13 @@ def test_sql_prints_tables_csv_and_json_and_cannot_write(odd):
         assert odd.cbl("sql", *arguments).status == 2
 
 
+def test_sql_helps_with_near_misses_and_shows_an_example(odd):
+    hints = {"held_payment": "mean held_payments?", "mine.sql": "no file mine.sql", "from readings": "Add --warehouse"}
+    for query, hint in hints.items():
+        assert hint in odd.cbl("sql", query).output
+    assert odd.cbl("sql", "held_payments", "--show").output.startswith("-- Which payments are held")
+
+
 def test_explain_shows_the_days_the_arithmetic_and_the_ledger(odd, tmp_path):
     output = odd.cbl("explain", "--meter", ODD_IDS[3], "--event", "+E", "--html", tmp_path / "a.html").output
     assert len(re.findall(r"2024-04-\d\d +8.0000 +used", output)) == 4

@@ -91,6 +91,10 @@ def test_payments_by_event_segment_and_meter(reported):
     ledger = reported.records("from ledger inner join meters using (meter_id)")
     assert totals(reported.example("payments_by_event"), "event_id") == totals(ledger, "event_id")
     assert totals(reported.example("payments_by_segment"), "segment", "settled_amount") == totals(ledger, "segment")
+    impacts = reported.records("from event_impacts where method = 'high_4_of_5'")
+    assert totals(reported.example("payments_by_event"), "event_id", "reduction_high_kwh") == pytest.approx(
+        totals(impacts, "event_id", "reduction_high_kwh"), abs=0.051
+    )
     by_meter, history = totals(ledger, "meter_id"), reported.example("meter_history")
     best = max(by_meter, key=by_meter.get)
     assert totals(history, "meter_id") == totals(history, "meter_id", "booked_amount") == {best: by_meter[best]}
@@ -99,7 +103,7 @@ def test_payments_by_event_segment_and_meter(reported):
 def test_held_payments(marts):
     marts.edit("update settlements set status = 'held', reason = 'day_blocked: a: b' where event_id = 'E01'")
     held = [row["reason"].split(":")[0] for row in marts.records("from settlements") if row["status"] == "held"]
-    assert totals(marts.example("held_payments"), "cause", "payments") == Counter(held)
+    assert Counter(row["cause"] for row in marts.example("held_payments")) == Counter(held)
 
 
 def test_restatements_and_unbilled_entries(marts):
