@@ -16,15 +16,17 @@ test: install .venv/duckdb1
 
 install: .venv/installed
 
+# Compiled here on all cores, since pip uses one and PYTHONDONTWRITEBYTECODE would make every start pay for it.
 .venv/installed: requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --require-hashes --no-deps -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation -e .
+	-$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib cbl_assets
 	touch $@
 
 # An old client, which the tests use to prove that BI tools can open the marts.
 .venv/duckdb1: .venv/installed
-	$(BIN)/pip install --quiet --upgrade --target $@ "duckdb==1.1.3; python_version < '3.14'" "duckdb==1.4.2; python_version >= '3.14'"
+	$(BIN)/pip install --quiet --no-warn-conflicts --upgrade --target $@ "duckdb==1.1.3; python_version < '3.14'" "duckdb==1.4.2; python_version >= '3.14'"
 	touch $@
 
 dictionary: demo

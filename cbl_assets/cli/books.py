@@ -63,9 +63,9 @@ def backup(
     from cbl_assets.warehouse.backup import back_up, timestamp
 
     folder = Folder.existing(directory)
-    out = (out or folder.root / "backups").resolve() / (
-        f"cbl-{timestamp()}.duckdb" if out is None or out.is_dir() else ""
-    )
+    if out is None or out.is_dir():
+        out = (out or folder.root / "backups") / f"cbl-{timestamp()}.duckdb"
+    out = out.resolve()
     with progress():
         entries = back_up(folder, out)
     say(f"Backed up the warehouse, with {counted(entries, 'ledger entry')}, to {out}")

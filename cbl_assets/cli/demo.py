@@ -1,5 +1,6 @@
 """cbl demo"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -65,6 +66,7 @@ def _print_findings(folder: Folder, shown_as: Path) -> None:
     say()
     say("Look next:")
     say(f"{shown_as / 'published' / 'report.html'}", "  ")
-    say(f"cbl explain {shown_as} --meter {found.example[0]} --event {found.example[1]}", "  ")
-    say(f"cbl sql {shown_as} which_method_and_rule", "  ")
-    say(f"cbl serve {shown_as}", "  ")
+    typed = shlex.quote(str(shown_as))
+    say(f"cbl explain {typed} --meter {found.example[0]} --event {found.example[1]}", "  ")
+    say(f"cbl sql {typed} which_method_and_rule", "  ")
+    say(f"cbl serve {typed}", "  ")

@@ -1,5 +1,6 @@
 """cbl init"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -36,4 +37,4 @@ def init(
         "  2. ",
     )
     say("Put the events (event_id, start, end) in feeds/events.csv, and any temperatures in feeds/weather/.", "  3. ")
-    say(f"Run `cbl run {directory}`.", "  4. ")
+    say(f"Run `cbl run {shlex.quote(str(directory))}`.", "  4. ")

@@ -61,7 +61,7 @@ def _print_problems(state: State) -> None:
     if state.other_terms:
         _line(
             "Settings",
-            f"cbl.toml has changed since {counted(len(state.other_terms), 'event')} settled; those are left as they "
-            "are. "
+            f"cbl.toml has changed since {counted(len(state.other_terms), 'event')} settled; "
+            "those are left as they are. "
             f"`cbl run --restate {state.other_terms[0][1]}` applies today's settings to them.",
         )

@@ -194,8 +194,8 @@ class _Teller:
 
     def _metered(self, first: date, last: date) -> dict[int, float | None]:
         days = self.warehouse.rows(
-            "select day, coalesce(reported_kwh, kwh) from meter_days where meter_key = $key and day between $first "
-            "and $last",
+            """select day, coalesce(reported_kwh, kwh) from meter_days
+            where meter_key = $key and day between $first and $last""",
             key=self.ids["key"],
             first=first,
             last=last,

@@ -16,7 +16,6 @@ class State:
     span: tuple[date, date] | None
     finished: date | None
     meters: dict[str, int]  # by role
-    files: int
     rejected: list[str]
     blocked: list[tuple[date, str]]  # those whose checks crashed among them
     events: int
@@ -43,7 +42,6 @@ def read_state(programme: Programme, warehouse: Warehouse) -> State:
         meters=dict(
             warehouse.rows("select role, count(*) from meters group by role order by role <> 'participant', role")
         ),
-        files=warehouse.value("select count(loaded_at) from feed_files"),
         rejected=warehouse.column("select error from feed_files where present and error is not null order by path"),
         blocked=warehouse.rows(
             """select day, string_agg(distinct detail, '; ' order by detail) from days inner join day_checks using (day)

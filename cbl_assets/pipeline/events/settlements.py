@@ -34,8 +34,8 @@ def settle_events(programme: Programme, warehouse: Warehouse, days: Sequence[dat
         f"""select pool from event_runs group by pool
         having bool_or(event_id in ({chosen})) and not exists (
             from unmeasured_events as u
-            where list_contains(list(event_runs.event_id), u.event_id) or u.day between min(period_first)
-            and min(period_last)
+            where list_contains(list(event_runs.event_id), u.event_id)
+                or u.day between min(period_first) and min(period_last)
         ) order by min(day), min(event_id)""",
         days=list(days),
     )

@@ -60,11 +60,10 @@ def threshold_rates(
     warehouse: Warehouse, terms: Terms, window: Window, methods: Mapping[str, Method]
 ) -> tuple[dict[str, float], str | None]:
     """Each paying method's rate for an event (NaN if there is no day to calibrate on), and a note on its origin."""
-    setting = terms.settlement.threshold_rate
-    if terms.settlement.rule != "threshold" or setting != "auto":
-        return dict.fromkeys(
-            methods, setting if terms.settlement.rule == "threshold" and setting != "auto" else np.nan
-        ), None
+    if terms.settlement.rule != "threshold":
+        return dict.fromkeys(methods, np.nan), None
+    if terms.settlement.threshold_rate != "auto":
+        return dict.fromkeys(methods, terms.settlement.threshold_rate), None
     samples, proxies = _before(warehouse, terms, window.day, window, methods)
     impact, source = measured_impact(warehouse, terms, window.day - DAY)
     windows, units = [window.on(day) for day in proxies.calibrate], _as_units(samples.participants, terms)
@@ -73,18 +72,16 @@ def threshold_rates(
         trial = Contender.fitted(method, windows, samples.participants, samples.controls, fit_once).trial(units)
         rate = optimal_threshold(*trial.totals(trial.served), impact) if trial.served.any() else np.nan
         rates[name] = min(round(rate, _RATE_DECIMALS), 1 - 10**-_RATE_DECIMALS) if trial.served.any() else np.nan
-    return (
-        rates,
-        f"The threshold rate comes from {len(windows)} earlier proxy days and a load impact of {impact:.2%} "
-        f"({source}).",
-    )
+    origin = f"{len(windows)} earlier proxy days and a load impact of {impact:.2%} ({source})"
+    return rates, f"The threshold rate comes from {origin}."
 
 
 def measured_impact(warehouse: Warehouse, terms: Terms, as_of: date) -> tuple[float, str]:
     """Lee's eq. 6 over the last year's events, unless study.load_impact gives the figure."""
     sums = warehouse.rows(
-        """select sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double, sum(abs(baseline_kwh)::decimal(28,
-        6))::double
+        """select
+            sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double,
+            sum(abs(baseline_kwh)::decimal(28, 6))::double
         from measurements inner join event_runs using (event_id)
         where day > $first and last_day <= $as_of and (reason is null or reason like 'no_threshold_rate%')
             and event_id not in (select event_id from unmeasured_events)""",

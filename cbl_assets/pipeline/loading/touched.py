@@ -78,8 +78,9 @@ def _mark_touched_days(warehouse: Warehouse) -> None:
     many = _MANY * warehouse.value("select count(*) from meter_keys")
     counts = warehouse.rows(
         f"""select day, sum(meters)
-        from (select first_day, last_day + {HISTORY_DAYS} as last_day, count(*) as meters from touched_meters
-        group by all)
+        from (
+            select first_day, last_day + {HISTORY_DAYS} as last_day, count(*) as meters from touched_meters group by all
+        )
         inner join days on day between first_day and last_day group by day"""
     )
     mark_days(warehouse, "readings", [day for day, meters in counts if meters >= many])
@@ -89,8 +90,8 @@ def _mark_touched_days(warehouse: Warehouse) -> None:
     )
     if few:
         warehouse.execute(
-            "insert into stale_meters select distinct meter_key from touched_meters where first_day <= $last "
-            "and last_day >= $first",
+            """insert into stale_meters
+            select distinct meter_key from touched_meters where first_day <= $last and last_day >= $first""",
             first=min(few) - HISTORY_DAYS * DAY,
             last=max(few),
         )
