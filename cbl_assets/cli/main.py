@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cbl_assets.cli import books, demo, looking, operating, serve, setup, sql
+from cbl_assets.cli import books, demo, explain, inspection, methods, operating, serve, setup, sql
 from cbl_assets.cli.output import plain
 from cbl_assets.core.errors import CblError, describe
 
@@ -27,9 +27,9 @@ for command in (
     serve.serve,
     operating.status,
     sql.sql,
-    looking.inspect,
-    looking.methods,
-    looking.explain,
+    inspection.inspect,
+    methods.methods,
+    explain.explain,
     books.export,
     books.close,
     operating.release,

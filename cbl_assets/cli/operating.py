@@ -154,7 +154,8 @@ def alerts(
             f"order by alert_id desc limit {_RECENT_ALERTS}"
         )
     for raised_at, severity, code, undelivered, message in reversed(rows):
-        say(f"{programme.clock.local(raised_at):%Y-%m-%d %H:%M} {severity} {code}{' (not delivered)' * undelivered}")
+        waiting = " (not delivered)" if undelivered and programme.settings.alerts.urls else ""
+        say(f"{programme.clock.local(raised_at):%Y-%m-%d %H:%M} {severity} {code}{waiting}")
         say(message, "    ")
     if not rows:
         say("No alerts.")

@@ -47,7 +47,12 @@ def _print_baseline(story: Story) -> None:
     if story.baseline.days:
         say()
         days = (
-            (f"{day.day:%a %Y-%m-%d}", _kwh(day.window_kwh), "used" if day.used else "skipped", day.why)
+            (
+                f"{day.day:%a %Y-%m-%d}",
+                _kwh(day.window_kwh),
+                "used" if day.used else "skipped",
+                "" if day.why == "used" else day.why,
+            )
             for day in story.baseline.days
         )
         print_table(("day", "kWh in those hours", "", "why"), days, "  ")

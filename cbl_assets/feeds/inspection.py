@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import asdict
+from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Any
@@ -11,10 +14,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from cbl_assets.core.arrays import Ints
-from cbl_assets.core.clock import utc
+from cbl_assets.core.clock import Clock, utc
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.feeds.buffers import encode, to_numpy
+from cbl_assets.feeds.events import read_events
 from cbl_assets.feeds.reading import open_feed
+from cbl_assets.feeds.roster import read_roster
 from cbl_assets.feeds.tables import Feed
 
 PARTS = 32  # series are shared among this many temporary files, and summed one file at a time
@@ -37,6 +42,22 @@ def inspect_feed(
             summaries[own["series"][0]] = _meter(own, feed) if feed.kind == "meter" else _station(own)
     series = [{"id": series_id} | summaries[number] for series_id, number in sorted(numbers.items())]
     return {"kind": feed.kind, "format": feed.format, "assumptions": feed.assumptions, "series": series}
+
+
+def inspect_list(path: Path, kind: str, *, clock: Clock, settings: FeedSettings, name: str) -> dict[str, Any]:
+    """The same structure for an events or meters file, with its rows as understood. Times are local."""
+
+    def shown(value: object) -> object:
+        if isinstance(value, datetime):
+            return clock.local(value.timestamp()).isoformat()
+        return str(value) if isinstance(value, date | Decimal) else value
+
+    if kind == "events":
+        rows = [asdict(event) for event in read_events(path, clock=clock, settings=settings, name=name)]
+    else:
+        rows = read_roster(path, settings=settings, name=name).to_pylist()
+    series = [{column: shown(value) for column, value in row.items()} for row in rows]
+    return {"kind": kind, "format": "table", "assumptions": [], "series": series}
 
 
 def _parts(feed: Feed, numbers: dict[str, int]) -> Iterator[NDArray[np.void]]:

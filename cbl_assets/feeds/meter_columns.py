@@ -21,7 +21,8 @@ SYNONYMS = {
     "interval_end": "intervalend intervalendtime intervalending enddatetime endtime usageendtime readdateandendtime "
     "end periodend periodending endsat endat to bis datumbis zeitbis ende",
     "date": "date usagedate readingdate readdate intervaldate settlementdate startdate day datum fecha giorno data",
-    "time": "timestamp datetime dateandtime readingtime readingdatetime readtime localtime tstp ts time "
+    "time": "timestamp datetime dateandtime readingtime readingdatetime readingtimestamp readtime readdatetime "
+    "readtimestamp usagedatetime usagetime intervaldatetime intervaltime localtime localdatetime tstp ts time "
     "zeitstempel zeit uhrzeit",
     "interval_minutes": "intervalminutes duration durationminutes intervallength interval",
     "timezone": "timezone intervaltimezone tz utcoffset",

@@ -154,7 +154,8 @@ class Describer:
         if not unit:
             self.source.note("The file gives no unit, so values are taken as kWh (setting: unit).")
         elif unit.lower() != "kwh":
-            self.source.note(f"Values are in {unit} and are converted to kWh.")
+            symbol = unit.lower().replace("w", "W").replace("m", "M")
+            self.source.note(f"Values are in {symbol} and are converted to kWh.")
         return (unit or "kwh").lower()
 
     def grades(self, rows: Rows, flag_positions: list[int]) -> Ints | None:

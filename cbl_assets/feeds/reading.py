@@ -100,7 +100,8 @@ def _reader(source: Source) -> Reader:
     if not meter_columns and not meter.mapped:
         raise FeedError(
             f"No header was found: the first line is {meter}. Start the file with meter_id,interval_start,kwh or "
-            "station_id,observed_at,temp_c, or name its columns in a [[feeds.files]] entry of cbl.toml.",
+            "station_id,observed_at,temp_c, or name its columns in a [[feeds.files]] entry of cbl.toml. "
+            "If it holds no readings, move it out of feeds/.",
             line=table.header_line,
         )
     return MeterTable(source, table)

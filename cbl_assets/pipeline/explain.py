@@ -62,7 +62,8 @@ def _why_nothing(
         return f"Meter {meter_id} no longer has a payment for event {event_id}. Its ledger: {history}."
     kinds = dict(warehouse.rows("select event_id, kind from events"))
     if event_id not in kinds:
-        return f"There is no event {event_id!r}. {suggestion(event_id, kinds)}"
+        on_that_day = warehouse.column("select event_id from events where day = try_cast($id as date)", id=event_id)
+        return f"There is no event {event_id!r}. {suggestion(event_id, on_that_day or kinds)}"
     if kinds[event_id] != "reduce":
         return f"Event {event_id} is of kind {kinds[event_id]}, which is not paid."
     if not stored_terms(warehouse, event_id):

@@ -202,8 +202,8 @@ class _Review:
             return (
                 f"{counted(len(rows), 'payment')} held, in {counted(len(events), 'event')} ({_some(events, ', ')}): "
                 f"{', '.join(f'{count:,} for {code}' for code, count in causes.most_common())}. "
-                "They settle by themselves "
-                "once the cause is gone. `settlements.reason` and `cbl explain` say what each lacks."
+                "They settle by themselves once the cause is gone. "
+                "`settlements.reason` and `cbl explain` say what each lacks."
             )
 
         return self._finding(
@@ -240,8 +240,8 @@ class _Review:
             "closed_event_changed",
             "warning",
             """select concat_ws(' ', event_id, count(*), sum(current_amount - booked_amount), sum(current_amount)),
-            event_id, count(*),
-                sum(current_amount - booked_amount) from closed_changes group by event_id order by event_id""",
+                event_id, count(*), sum(current_amount - booked_amount)
+            from closed_changes group by event_id order by event_id""",
             lambda rows: (
                 f"Changes would move {self._money(sum((row[2] for row in rows), Decimal()))} net in "
                 f"{counted(len(rows), 'closed event')}: "

@@ -109,7 +109,8 @@ def test_explain_shows_the_days_the_arithmetic_and_the_ledger(odd, tmp_path):
     assert re.search(r"2.00 USD +settled +not yet", output)
     assert "2.00" in (tmp_path / "a.html").read_text()
     assert "Did you mean +E?" in odd.cbl("explain", "--meter", "007", "--event", "E").output
-    assert odd.cbl("explain", "--meter", "7", "--event", "+E").status == 2
+    unknown = odd.cbl("explain", "--meter", "7", "--event", "+E")
+    assert (unknown.status, "Did you mean 007?" in unknown.output) == (2, True)
 
 
 def test_export_bills_each_entry_once_and_keeps_ids_as_text(odd, tmp_path):
@@ -145,3 +146,14 @@ def test_inspect_uses_the_zone_of_the_programme_around_the_file(site):
     assert (series["first_utc"], series["import_kwh"], series["export_kwh"]) == ("2024-04-01T00:00:00Z", 1, 3)
     assert "2024-04-01T09:00:00Z" in cbl("inspect", path, "--timezone", "UTC").output
     assert not (site.root / "warehouse").exists()
+
+
+def test_inspect_shows_the_events_and_meters_files_as_understood(site):
+    site.configure(program={"timezone": "America/Chicago"})
+    events = site.write("events.csv", ["Event ID,Date,Start,End", "a,7/22/2025,4:00 PM,7:00 PM"])
+    [event] = json.loads(cbl("inspect", events, "--json").output)["series"]
+    assert (event["start"], event["end"]) == ("2025-07-22T16:00:00-05:00", "2025-07-22T19:00:00-05:00")
+    meters = site.write("meters.csv", ["meter_id,role,enrolled_from", "007,Control,13/07/2025"])
+    assert cbl("inspect", meters).output.splitlines()[-1].split() == ["007", "control", "2025-07-13"]
+    site.write("events.csv", ["event_id,start,end", "a,2025-07-22 16:30,2025-07-22 19:00"])
+    assert "program.interval_minutes" in cbl("inspect", events).output

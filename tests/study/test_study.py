@@ -128,6 +128,12 @@ def test_a_thin_study_says_so_and_a_new_one_waits_for_the_months_end(studied, tm
     assert site.marts("select as_of from studies") == [(date(2024, 5, 31),)]
 
 
+def test_history_that_arrives_late_makes_a_new_study_due(studied, tmp_path):
+    site = studied.copy(tmp_path / "site")
+    site.write("meter/old.csv", ["meter_id,interval_start,kwh", *(f"m0,{day(-1)} {h:02d}:00,1.{h}" for h in range(24))])
+    assert "starting with: study" in site.work().cbl("status").output
+
+
 def test_the_papers_figures():
     assert opi(1.1923, -0.0436) == pytest.approx(0.6179, abs=1e-4)  # Schwarz et al.
     assert load_impact("auto", 15, 100) == (0.15, "measured")

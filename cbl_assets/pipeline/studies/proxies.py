@@ -39,7 +39,7 @@ def open_study(programme: Programme, warehouse: Warehouse, month: date) -> None:
         warehouse.insert(
             "studies",
             as_of=as_of,
-            settings_hash=settings_hash(settings),
+            settings_hash=settings_hash(settings, warehouse),
             first_slot=window.first_slot,
             end_slot=window.end_slot,
             notified_slot=window.notified_slot,

@@ -25,8 +25,12 @@ class Study:
     evaluate: list[Window]
 
 
-def settings_hash(settings: Settings) -> str:
-    return fingerprint(settings.program, settings.study, settings.methods, settings.baseline, settings.settlement)
+def settings_hash(settings: Settings, warehouse: Warehouse) -> str:
+    """With the first day of the readings, so that a study made before the history came is made again."""
+    first_day = warehouse.value("select min(day)::varchar from days")
+    return fingerprint(
+        settings.program, settings.study, settings.methods, settings.baseline, settings.settlement, first_day
+    )
 
 
 def due_month(settings: Settings, warehouse: Warehouse, *, forced: bool = False) -> date | None:
@@ -41,7 +45,7 @@ def due_month(settings: Settings, warehouse: Warehouse, *, forced: bool = False)
     current = (
         latest
         and last_month_end <= latest[0][0] <= finished
-        and latest[0][1:] == (settings_hash(settings), len(STUDY_ASSETS))
+        and latest[0][1:] == (settings_hash(settings, warehouse), len(STUDY_ASSETS))
     )
     return None if current and not forced else finished.replace(day=1)
 
