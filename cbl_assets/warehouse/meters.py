@@ -33,10 +33,10 @@ def sample_controls(warehouse: Warehouse, day: date) -> pa.Table:
 def key_of(warehouse: Warehouse, meter_id: str) -> int:
     key = warehouse.value("select meter_key from meter_keys where meter_id = $id", id=meter_id)
     if key is None:
-        alike = warehouse.column(
-            "select meter_id from meter_keys where ends_with(lower(meter_id), lower(ltrim($id, '0'))) limit 2",
-            id=meter_id.strip(),
+        alike = warehouse.value(
+            "select min(meter_id) from meter_keys where lower(ltrim(meter_id, '0')) = $loose",
+            loose=meter_id.strip().lstrip("0").lower(),
         )
-        hint = f"Did you mean {alike[0]}?" if len(alike) == 1 else "Ids are text, so leading zeros count."
+        hint = f"Did you mean {alike}?" if alike else "The mart `meters` lists them."
         raise UsageError(f"There is no meter {meter_id!r}. {hint}")
     return int(key)
