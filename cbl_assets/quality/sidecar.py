@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -43,9 +44,20 @@ def call(function: Callable[..., Result], *arguments: Any) -> Result:
     return function(*arguments)
 
 
+def _import_on_first_use(package: str, name: str) -> None:
+    spec = find_spec(f"{package}.{name}")
+    assert spec is not None and spec.loader is not None
+    spec.loader = LazyLoader(spec.loader)
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    setattr(sys.modules[package], name, module)
+
+
 def _serve() -> None:
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
     gc.disable()
+    # A third of Great Expectations' import, for expectations that the suite does not have.
+    _import_on_first_use("scipy", "stats")
     import_module("great_expectations")
     while True:
         function, arguments = pickle.load(sys.stdin.buffer)

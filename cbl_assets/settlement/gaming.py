@@ -126,7 +126,7 @@ def _before_event(history: History) -> _Rise:
     end = window.first_slot
     if end_to_end(calendar.in_event)[max(history.start - slots, 0) : history.start].any():
         end = int(np.flatnonzero(calendar.in_event[history.today, :end]).min(initial=end))
-    kwh = history.each_day(history.panel.kwh, end - slots, end) @ np.ones(slots)
+    kwh = _totals(history.each_day(history.panel.kwh, end - slots, end))
     kwh[:, history.each_day(calendar.in_event, end - slots, end).any(axis=1)] = np.nan
     # Nobody is accused on an estimate.
     today = history.start - window.first_slot
@@ -136,9 +136,14 @@ def _before_event(history: History) -> _Rise:
 
 
 def _on_recent_days(history: History) -> _Rise:
-    kwh, recent = history.window_kwh @ np.ones(history.window.width), _latest(history.reference_days)
+    kwh, recent = _totals(history.window_kwh), _latest(history.reference_days)
     hours = history.window.width / history.window.clock.slots_per_hour
     return _Rise.of("reference_days", hours, mean_where(kwh, recent), kwh, history.reference_days & ~recent)
+
+
+def _totals(kwh: Floats) -> Floats:
+    """Over the slots, of which there are so few that `sum` is slow."""
+    return np.asarray(np.einsum("mds->md", kwh))
 
 
 def _latest(days: Bools) -> Bools:

@@ -15,8 +15,8 @@ def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> duckdb
     connection = duckdb.connect(str(path), read_only=read_only, config=dict(_CONFIG))
     connection.execute("set enable_progress_bar = false")
     if not read_only:
-        # Trying these two on every column costs more time than the space they save is worth.
-        connection.execute("set disabled_compression_methods = 'alprd,fsst'")
+        # Trying these on every column costs more time than the space they save is worth.
+        connection.execute("set disabled_compression_methods = 'alprd,fsst,rle'")
     return connection
 
 

@@ -120,8 +120,8 @@ def _book(warehouse: Warehouse, pool_id: str) -> None:
     for event_id, reason in _reasons(warehouse, pool_id).items():
         warehouse.execute(
             f"""insert into ledger
-            select $last + row_number() over (order by meter_id), event_id, meter_id, due - booked, $reason, now()
-            from ({_differences("settlements", "event_id = $event_id")})""",
+            select $last + row_number() over (), $event_id, meter_id, due - booked, $reason, now()
+            from ({_differences("settlements", "event_id = $event_id")} order by meter_id)""",
             last=_last_entry(warehouse),
             reason=reason,
             event_id=event_id,

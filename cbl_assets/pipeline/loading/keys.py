@@ -39,6 +39,10 @@ class MeterKeys:
     def _look_up(self, meter_ids: pa.Array) -> Ints:
         encoded = pc.dictionary_encode(meter_ids)
         distinct, codes = encoded.dictionary, to_numpy(encoded.indices)
+        # Most days list the meters as the first did, and then no other id need be looked at.
+        first = pc.index(self.ids, distinct[0]).as_py()
+        if first >= 0 and self.ids.slice(first, len(distinct)).equals(pa.chunked_array([distinct])):
+            return codes + np.int32(first)
         # Hashing the batch's ids and probing with the known ones is the cheaper way round.
         place = to_numpy(pc.index_in(self.ids, distinct).fill_null(-1))
         keys = np.full(len(distinct), -1, np.int32)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,17 @@ def narrow_steps(steps: Ints, owners: Ints, minutes: Ints, interval: int) -> Non
         steps[chosen] = np.gcd(steps[chosen], offset)
 
 
+def _whole_minutes(readings: pa.RecordBatch) -> Ints:
+    seconds = to_numpy(readings["interval_start"].cast(pa.int64()))
+    minutes = seconds // 60
+    for row in np.flatnonzero(seconds != minutes * 60)[:1]:
+        raise FeedError(
+            f"meter {readings['meter_id'][row]} has a reading at {utc(seconds[row]):%Y-%m-%d %H:%M:%S} UTC, "
+            "which is not on a whole minute. Stamps must mark the starts of intervals."
+        )
+    return minutes.astype(np.int32)
+
+
 class Spool:
     def __init__(self, folder: Path, clock: Clock, most_bytes: int) -> None:
         self.folder = folder
@@ -50,17 +62,11 @@ class Spool:
         self._held_bytes = 0
 
     def add(self, batch: pa.Table, keys: Ints) -> None:
-        seconds = to_numpy(batch["interval_start"].cast(pa.int64()))
-        minutes = (seconds // 60).astype(np.int32)
-        odd = np.flatnonzero(seconds != minutes * np.int64(60))
-        if len(odd):
-            raise FeedError(
-                f"meter {batch['meter_id'][odd[0]]} has a reading at {utc(seconds[odd[0]]):%Y-%m-%d %H:%M:%S} UTC, "
-                "which is not on a whole minute. Stamps must mark the starts of intervals."
-            )
+        # Chunk by chunk, which stays in the processor's cache.
+        minutes = np.concatenate([_whole_minutes(chunk) for chunk in batch.to_batches()])
         readings = pa.table({"kwh": batch["kwh"], "key": keys, "minute": minutes} | self._extras(batch))
         self._note_steps(keys, minutes)
-        self._hold(readings, keys // PIECE_METERS, self._day_blocks(minutes))
+        self._hold(readings, keys // PIECE_METERS, minutes)
         self.rows += len(keys)
         self._held_bytes += readings.nbytes
         if self._held_bytes > self.most_bytes:
@@ -114,21 +120,20 @@ class Spool:
         midnight = self.clock.day_start(self.clock.day_of(int(minutes[0]) * 60)) // 60
         narrow_steps(self._steps, keys, minutes - midnight, interval)
 
-    def _day_blocks(self, minutes: Ints) -> Ints:
-        """Which run of PIECE_DAYS local days each stamp lies in."""
+    def _day_blocks(self, minutes: Ints) -> tuple[int, Ints]:
+        """The number of the first run of PIECE_DAYS local days with a stamp, and the minutes when later ones begin."""
         first, last = (self.clock.day_of(int(minute) * 60) for minute in (minutes.min(), minutes.max()))
         first -= first.toordinal() % PIECE_DAYS * DAY
         later = range(PIECE_DAYS, (last - first).days + 1, PIECE_DAYS)
         bounds = np.array([self.clock.day_start(first + days * DAY) // 60 for days in later], np.int32)
-        return first.toordinal() // PIECE_DAYS + np.searchsorted(bounds, minutes, side="right")
+        return first.toordinal() // PIECE_DAYS, bounds
 
-    def _hold(self, readings: pa.Table, meter_blocks: Ints, day_blocks: Ints) -> None:
-        first_block, width = int(day_blocks.min()), int(meter_blocks.max()) + 1
-        piece = (day_blocks - first_block) * width + meter_blocks
-        counts = np.bincount(piece)
+    def _hold(self, readings: pa.Table, meter_blocks: Ints, minutes: Ints) -> None:
+        (first_block, bounds), width = self._day_blocks(minutes), int(meter_blocks.max()) + 1
+        piece = np.searchsorted(bounds, minutes, side="right") * width + meter_blocks if len(bounds) else meter_blocks
         if (piece[1:] < piece[:-1]).any():
-            readings = readings.take(np.argsort(piece.astype(np.min_scalar_type(len(counts))), kind="stable"))
-        ends = np.cumsum(counts)
-        for number in np.flatnonzero(counts):
-            place = (first_block + int(number) // width, int(number) % width)
-            self._held[place].append(readings[ends[number] - counts[number] : ends[number]])
+            order = np.argsort(piece.astype(np.min_scalar_type(piece.max())), kind="stable")
+            readings, piece = readings.take(order), piece[order]
+        for start, end in pairwise([0, *(np.flatnonzero(piece[1:] != piece[:-1]) + 1), len(piece)]):
+            day_block, meter_block = divmod(int(piece[start]), width)
+            self._held[first_block + day_block, meter_block].append(readings[start:end])
