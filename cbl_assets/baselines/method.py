@@ -55,6 +55,11 @@ class Method(Frozen):
     def uses_controls(self) -> bool:
         return "controls" in self.needs
 
+    @property
+    def reads_other_day_types(self) -> bool:
+        """False if, for a window within one day, load on days not of the event's type cannot bear on the result."""
+        return True
+
     @abstractmethod
     def history_days(self, working: bool) -> int:
         """How many calendar days before a working or non-working event day can bear on the result."""

@@ -49,7 +49,7 @@ def inspect_list(path: Path, kind: str, *, clock: Clock, settings: FeedSettings,
 
     def shown(value: object) -> object:
         if isinstance(value, datetime):
-            return clock.local(value.timestamp()).isoformat()
+            return clock.local(int(value.timestamp())).isoformat()
         return str(value) if isinstance(value, date | Decimal) else value
 
     if kind == "events":

@@ -30,7 +30,7 @@ class Job:
     def queries(self, meters: pa.Table) -> dict[str, str]:
         keys = to_numpy(meters["meter_key"])
         extra = {name: f"{query} and {among(keys)}" for name, query in self.extra_queries.items()}
-        return {"days": meter_days_query(self.frame.calendar, keys)} | extra
+        return {"days": meter_days_query(self.frame, keys)} | extra
 
     def run(self, meters: pa.Table, tables: Tables) -> Tables:
         return self.work(build_shard(self.frame, meters, tables))

@@ -7,7 +7,9 @@ import pyarrow as pa
 
 from cbl_assets.warehouse.database import Warehouse
 
-_INSERT_BYTES = 48 * 2**20
+# DuckDB compresses a full row group once. Partial ones it copies and compresses again, to merge them.
+ROW_GROUP_ROWS = 122_880
+_INSERT_BYTES = 56 * 2**20
 
 
 def append_all(warehouse: Warehouse, results: Iterable[Mapping[str, pa.Table]], /, **constants: object) -> None:
@@ -15,15 +17,23 @@ def append_all(warehouse: Warehouse, results: Iterable[Mapping[str, pa.Table]], 
     waiting: dict[str, list[pa.Table]] = defaultdict(list)
     sizes: dict[str, int] = defaultdict(int)
 
-    def flush(name: str) -> None:
-        warehouse.append(name, pa.concat_tables(waiting.pop(name), promote_options="permissive"), **constants)
-        del sizes[name]
+    def flush(name: str, *, last: bool) -> None:
+        rows = pa.concat_tables(waiting[name], promote_options="permissive")
+        whole = len(rows) if last else len(rows) // ROW_GROUP_ROWS * ROW_GROUP_ROWS or len(rows)
+        warehouse.append(name, in_row_groups(rows[:whole]), **constants)
+        waiting[name], sizes[name] = [rows[whole:]], sizes[name] * (len(rows) - whole) // max(len(rows), 1)
 
     for tables in results:
         for name, rows in tables.items():
             waiting[name].append(rows)
             sizes[name] += rows.nbytes
             if sizes[name] > _INSERT_BYTES:
-                flush(name)
-    for name in list(waiting):
-        flush(name)
+                flush(name, last=False)
+    for name in waiting:
+        flush(name, last=True)
+
+
+def in_row_groups(rows: pa.Table) -> pa.Table:
+    """The same rows, in chunks that each fill a row group."""
+    starts = range(0, max(len(rows), 1), ROW_GROUP_ROWS)
+    return pa.concat_tables(rows.slice(start, ROW_GROUP_ROWS).combine_chunks() for start in starts)

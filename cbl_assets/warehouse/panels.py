@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from cbl_assets.core.arrays import Ints
 from cbl_assets.core.calendar import Calendar
+from cbl_assets.core.clock import days_from
 from cbl_assets.core.flags import Flag, Quality
 from cbl_assets.core.panel import Panel, Weather, second_passes
 from cbl_assets.core.settings import ProgramSettings
@@ -26,6 +27,7 @@ class Frame:
     calendar: Calendar
     weather: Weather
     stations: tuple[str, ...]  # the weather's first rows; the next is their mean, for meters with no station named
+    unread_days: tuple[date, ...] = ()  # nothing will look at their load, so they are left as gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,17 +68,21 @@ def among(keys: Ints) -> str:
     return span if keys.max() - keys.min() < len(keys) else f"{span} and meter_key in (select meter_key from shard)"
 
 
-def meter_days_query(calendar: Calendar, keys: Ints) -> str:
+def meter_days_query(frame: Frame, keys: Ints) -> str:
     """The stored days of a shard's meters. Flags that an operator has reviewed no longer count."""
+    first, last = frame.calendar.first_day, frame.calendar.last_day
+    days = f"day between {literal(first)} and {literal(last)}"
+    if frame.unread_days:
+        days = f"day in ({', '.join(literal(day) for day in days_from(first, last) if day not in frame.unread_days)})"
     return f"""
         select day, meter_key, kwh, quality, (flags & ~coalesce(reviewed, 0))::utinyint as flags
         from meter_days
         left join (select day, meter_key, bit_or(flags) as reviewed from releases group by all) using (day, meter_key)
-        where day between {literal(calendar.first_day)} and {literal(calendar.last_day)} and {among(keys)}"""
+        where {days} and {among(keys)}"""
 
 
 def read_panel(warehouse: Warehouse, frame: Frame, meters: pa.Table) -> Panel:
-    query = meter_days_query(frame.calendar, to_numpy(meters["meter_key"]))
+    query = meter_days_query(frame, to_numpy(meters["meter_key"]))
     return build_shard(frame, meters, {"days": warehouse.arrow(query, shard=meters.select(["meter_key"]))}).panel
 
 

@@ -96,6 +96,13 @@ def test_load_from_the_start_on_changes_nothing(name):
     assert_same(Run(name, scrambled_from(programme(), run.window, 16)).estimate(), expected)
 
 
+def test_a_method_says_if_it_reads_days_of_the_other_type(name):
+    (run, expected), panel = usual(name), programme()
+    kwh = np.where(panel.calendar.working[:, None], panel.kwh, 50)
+    same = np.allclose(Run(name, replace(panel, kwh=kwh)).estimate().kwh, expected.kwh, equal_nan=True)
+    assert same or run.method.reads_other_day_types
+
+
 def test_only_market_rules_see_load_after_the_notice(name):
     panel = programme()
     window = window_on(panel, notified_hour=-7)

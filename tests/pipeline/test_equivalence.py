@@ -75,6 +75,24 @@ def test_load_after_the_events_start_changes_no_baseline(tmp_path, terms):
     assert loaded(tmp_path / "a", terms, kwh).stored(query) == loaded(tmp_path / "b", terms, changed).stored(query)
 
 
+def test_leaving_days_of_the_other_type_unread_changes_nothing(tmp_path):
+    kwh = noisy(8, 42)
+    kwh[0, 38, 12:16] *= 4
+    kwh[2, 34, 21:] *= 4  # a Sunday evening, just before Monday's early event
+
+    def results(name, compare):
+        site = Site(tmp_path / name, baseline={"compare": compare})
+        site.events(35, 38, 40, early=f"{day(35)} 01:00,{day(35)} 02:00,,", night=f"{day(32)} 23:00,{day(33)} 02:00,,")
+        site.readings(kwh)
+        bands = "from error_bands where method = 'high_4_of_5' order by all"
+        return site.work().settlements(), site.stored("from gaming_flags order by all"), site.stored(bands)
+
+    # An adjusted rule among the methods makes every day be read.
+    found = results("some", [])
+    assert found == results("all", ["caiso"])
+    assert {flag[0] for flag in found[1]} >= {"early", "E38"}
+
+
 CHANGES = st.one_of(
     st.tuples(st.just("late"), st.sampled_from([(10, 14), (14, 19), (23, 27)])),
     st.tuples(st.just("correct"), st.tuples(st.integers(0, 7), st.integers(12, 24), st.sampled_from([0, 0.6, 1000]))),

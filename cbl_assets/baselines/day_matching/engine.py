@@ -33,6 +33,14 @@ class DayMatching(Specification, Method):
     def needs(self) -> tuple[str, ...]:
         return ("weather",) if self._needs_weather(True) or self._needs_weather(False) else ()
 
+    @property
+    def reads_other_day_types(self) -> bool:
+        # An adjustment can take a baseline below zero, and then an export on any day lifts the floor.
+        return self.adjustment != "none" or any(
+            rule.day_types == "none" or (rule.low_use_share and rule.low_use_of == "peak")
+            for rule in map(self.rule, (True, False))
+        )
+
     def history_days(self, working: bool) -> int:
         # The oldest day's adjustment window can begin on the day before it.
         return self.rule(working).lookback(working) + self.reads_event_day

@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any
 
 from cbl_assets.baselines.estimate import history_for
 from cbl_assets.baselines.method import Method
+from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import DAY, utc
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.events import Event, Window
@@ -22,7 +23,7 @@ from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_sampl
 from cbl_assets.pipeline.terms import methods_named, store_terms, stored_terms, terms_for_new_event
 from cbl_assets.pipeline.workshop import Job, Workshop, open_workshop
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
-from cbl_assets.settlement.gaming import GAMING_DAYS, peer_rise
+from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_rise
 from cbl_assets.settlement.periods import period_of
 from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.auto import Choice
@@ -113,9 +114,10 @@ class _Measurer:
 
         days_back = self._days_back(terms, window, methods, choice)
         wide = frame_of(warehouse, terms.program, window.day, days_back + BAND_DAYS, window.last_day)
-        samples = read_samples(warehouse, wide, window.day, methods.values())
+        unread = _unread_days(wide.calendar, window, terms, methods, choice)
+        samples = read_samples(warehouse, replace(wide, unread_days=unread), window.day, methods.values())
         fits = self._fit(methods, samples, window)
-        frame = frame_of(warehouse, terms.program, window.day, days_back, window.last_day)
+        frame = replace(frame_of(warehouse, terms.program, window.day, days_back, window.last_day), unread_days=unread)
         task = Measure(
             window=window,
             settings=terms.settlement,
@@ -204,6 +206,25 @@ class _Measurer:
         mark_events(warehouse, Reason.SETTLED, "event_id = $id", measured=True, id=event.event_id)
         # An event that moved is settled on its new day.
         warehouse.execute("update stale_events set day = $day where event_id = $id", day=window.day, id=event.event_id)
+
+
+def _unread_days(
+    calendar: Calendar, window: Window, terms: Terms, methods: Mapping[str, Method], choice: Choice
+) -> tuple[date, ...]:
+    """The days of the other type, if nothing needs them. Reading the history is most of an event's time."""
+    today = calendar.index(window.day)
+    # The gaming check looks at the hours before the day's first event.
+    passes_midnight = (
+        window.extra_days or calendar.in_event[today, : ADJUSTMENT_HOURS * window.clock.slots_per_hour].any()
+    )
+    if (
+        passes_midnight
+        or terms.settlement.rule == "verified"
+        or choice.clustering
+        or any(method.reads_other_day_types for method in methods.values())
+    ):
+        return ()
+    return tuple(calendar.day(day) for day in range(today) if calendar.working[day] != calendar.working[today])
 
 
 def _period_hold(terms: Terms, day: date) -> str | None:
