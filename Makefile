@@ -6,13 +6,13 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/cbl demo demo
 
-# One thread per library: the tests already run side by side.
+# One thread per library, since the tests run side by side: three at once, as many wait on other processes.
 test: install .venv/duckdb1
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 install: .venv/installed
 

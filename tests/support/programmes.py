@@ -141,7 +141,8 @@ class Site:
     def work(self, restate=None):
         """The planner's steps up to the ledger and the alerts, without Dagster or publishing, which take most time."""
         programme = Programme.at(self.root)
-        with open_warehouse(programme.folder) as warehouse:
+        without_data_docs = patch("cbl_assets.quality.expectations._publish_docs", return_value=None)
+        with open_warehouse(programme.folder) as warehouse, without_data_docs:
             take_in_settings(programme, warehouse, restate)
             for step in steps(programme, warehouse):
                 if step.stage == "feeds":
