@@ -1,5 +1,6 @@
 """A real Dask scheduler and worker processes on loopback."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from distributed import Client
 
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# What Dask's nanny sets. These workers have none, so that a killed one stays dead.
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @contextmanager
@@ -19,7 +22,10 @@ def dask_cluster(folder, workers=2):
 
     def launch(*arguments):
         command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
-        processes.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        quiet = subprocess.DEVNULL
+        processes.append(
+            subprocess.Popen(command, cwd=folder, env=os.environ | _ONE_THREAD, stdout=quiet, stderr=quiet)
+        )
 
     try:
         launch("scheduler", "--port", str(port))

@@ -128,7 +128,7 @@ def study(work):
 
 
 def dask(work):
-    """A slow method holds Python's lock, so threads gain little on it and worker processes do."""
+    """One worker against two shows the scaling. Without a cluster, threads use the same two cores."""
 
     def run(label, compute=""):
         root = with_history(work, 8000, 60)

@@ -61,6 +61,8 @@ def main() -> None:
     # Imports make millions of objects that never die; looking for cycles among them costs a quarter of their time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # The shards already fill the cores, and OpenBLAS's own threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="cbl")
     except Exception as error:
