@@ -50,7 +50,9 @@ def inspect(
     try:
         found = inspect_feed(path, timezone=zone, settings=settings, name=name)
     except FeedError:
-        kind = name.lower().partition(".")[0]
+        from cbl_assets.pipeline.loading.listing import kind_of
+
+        kind = kind_of(name)
         if kind not in ("events", "meters"):
             raise
         found = inspect_list(path, kind, clock=Clock(zone or "UTC", minutes), settings=settings, name=name)

@@ -11,7 +11,7 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.events.pools import Pool
 from cbl_assets.pipeline.shards import in_threads, shard_size
-from cbl_assets.warehouse.appender import ROW_GROUP_ROWS, in_row_groups
+from cbl_assets.warehouse.appender import in_row_groups, whole_row_groups
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
 from cbl_assets.warehouse.staleness import Reason
@@ -62,8 +62,7 @@ def _settle(programme: Programme, warehouse: Warehouse, pool_id: str) -> None:
     warehouse.execute(f"delete from settlements where {_OPEN}", pool=pool_id)
     warehouse.execute("create or replace temp table closed_now as from settlements limit 0")
     any_closed = warehouse.value("select bool_or(closed) from event_runs where pool = $pool", pool=pool_id)
-    size = 5 * shard_size(programme.settings.compute, _VALUES_PER_MEASUREMENT * len(pool.event_ids))
-    size = size // ROW_GROUP_ROWS * ROW_GROUP_ROWS or size
+    size = whole_row_groups(5 * shard_size(programme.settings.compute, _VALUES_PER_MEASUREMENT * len(pool.event_ids)))
 
     def amounts(reader: Warehouse, first_unit: int) -> pa.Table | None:
         rows = pool.measurements(reader, first_unit, first_unit + size - 1)
@@ -120,15 +119,11 @@ def _differences(table: str, events: str) -> str:
 
 def _book(warehouse: Warehouse, pool_id: str) -> None:
     for event_id, reason in _reasons(warehouse, pool_id).items():
-        changes = warehouse.arrow(
-            f"""select $last + row_number() over () as entry_id, meter_id, due - booked as amount
-            from ({_differences("settlements", "event_id = $event_id")} order by meter_id)""",
-            last=_last_entry(warehouse),
-            event_id=event_id,
-        )
         warehouse.execute(
-            "insert into ledger select entry_id, $event_id, meter_id, amount, $reason, now() from changes",
-            changes=in_row_groups(changes),
+            f"""insert into ledger
+            select $last + row_number() over (order by meter_id), event_id, meter_id, due - booked, $reason, now()
+            from ({_differences("settlements", "event_id = $event_id")})""",
+            last=_last_entry(warehouse),
             reason=reason,
             event_id=event_id,
         )

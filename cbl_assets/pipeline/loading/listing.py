@@ -40,7 +40,7 @@ def feed_files(folder: Folder) -> list[FeedFile]:
     for path in _walk(folder.feeds):
         # A name that is not valid Unicode cannot be stored as it is.
         name = os.fsencode(path.relative_to(folder.feeds).as_posix()).decode(errors="backslashreplace")
-        files.append(FeedFile(path, name, _kind(name), *stamp_of(path)))
+        files.append(FeedFile(path, name, kind_of(name), *stamp_of(path)))
     return sorted(files, key=lambda file: ((*KINDS, "unknown").index(file.kind), file.name))
 
 
@@ -58,7 +58,8 @@ def _wanted(name: str) -> bool:
     return not name.lower().startswith(_IGNORED_STARTS) and not name.lower().endswith(_IGNORED_ENDS)
 
 
-def _kind(name: str) -> str:
+def kind_of(name: str) -> str:
+    """Which feed a path under feeds/ belongs to."""
     top, nested, _ = name.lower().partition("/")
     if nested:
         return top if top in ("meter", "weather") else "unknown"

@@ -10,7 +10,7 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.events import Window
 from cbl_assets.core.settings import Settings, fingerprint
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.days import last_finished_day
+from cbl_assets.warehouse.days import data_span, last_finished_day
 from cbl_assets.warehouse.marts import WRITTEN_BY
 
 STUDY_ASSETS = ("proxy_days", "method_trials", "meter_profiles", "group_accuracy", "responders")
@@ -27,7 +27,8 @@ class Study:
 
 def settings_hash(settings: Settings, warehouse: Warehouse) -> str:
     """With the first day of the readings, so that a study made before the history came is made again."""
-    first_day = warehouse.value("select min(day)::varchar from days")
+    span = data_span(warehouse)
+    first_day = span and str(span[0])
     return fingerprint(
         settings.program, settings.study, settings.methods, settings.baseline, settings.settlement, first_day
     )
