@@ -120,7 +120,7 @@ def apply(site, kwh, kind, what):
 
 
 @pytest.mark.parametrize("terms", ["standard", "tuned", "groups"])
-@settings(max_examples=3, derandomize=True, deadline=None)
+@settings(max_examples=4, derandomize=True, deadline=None)
 @given(changes=st.lists(CHANGES, min_size=3, max_size=5))
 def test_any_order_of_changes_ends_as_one_clean_load(tmp_path_factory, terms, changes):
     root, kwh = tmp_path_factory.mktemp("orders"), troubled()
