@@ -4,8 +4,8 @@ from typing import Any
 
 import dagster as dg
 
+from cbl_assets.marts.catalogue import Mart
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.marts import Mart
 
 
 def table_metadata(warehouse: Warehouse, table: str, **more: Any) -> dict[str, Any]:

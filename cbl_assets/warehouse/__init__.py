@@ -1,1 +1,1 @@
-"""The private DuckDB file and what is published from it."""
+"""The private DuckDB file."""

@@ -29,9 +29,9 @@ from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.auto import Choice
 from cbl_assets.study.error_band import BAND_DAYS, error_band
 from cbl_assets.warehouse.appender import append_all
+from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_calendar, read_events, verdicts
-from cbl_assets.warehouse.marts import WRITTEN_BY
 from cbl_assets.warehouse.staleness import Reason, events_wait_for, mark_events
 
 log = logging.getLogger(__name__)

@@ -13,9 +13,9 @@ from cbl_assets.pipeline.events.tuning import measured_impact
 from cbl_assets.pipeline.samples import event_windows, frame_of, read_samples
 from cbl_assets.pipeline.studies.record import STUDY_ASSETS, rewriting, settings_hash
 from cbl_assets.study.proxy_days import STUDY_DAYS, select_proxy_days, study_window
+from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
-from cbl_assets.warehouse.marts import WRITTEN_BY
 from cbl_assets.warehouse.meters import PARTICIPANT
 
 _WARM_UP_DAYS = 45

@@ -9,9 +9,9 @@ from cbl_assets.core.clock import DAY
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.events import Window
 from cbl_assets.core.settings import Settings, fingerprint
+from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, last_finished_day
-from cbl_assets.warehouse.marts import WRITTEN_BY
 
 STUDY_ASSETS = ("proxy_days", "method_trials", "meter_profiles", "group_accuracy", "responders")
 

@@ -6,16 +6,16 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from cbl_assets.core.folder import Folder, bundled
+from cbl_assets.marts.catalogue import Mart, marts
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import literal
-from cbl_assets.warehouse.marts import Mart, marts
 
 # The big marts in which an event's rows depend on that event alone.
 _BY_EVENT = ("baselines", "settlements", "method_fits")
 
 
 @dataclass(frozen=True)
-class Edition:
+class MartSources:
     """What the marts are made from."""
 
     definitions: str  # a hash of their SQL, their descriptions and the programme's clock and currency
@@ -24,7 +24,7 @@ class Edition:
     last_entry_id: int
 
     @classmethod
-    def current(cls, warehouse: Warehouse) -> "Edition":
+    def current(cls, warehouse: Warehouse) -> "MartSources":
         settings = warehouse.recall("settings") or {}
         parts = [settings.get(key) for key in ("timezone", "interval_minutes", "currency")]
         parts += [path.read_text("utf-8") for path in sorted((bundled("sql") / "marts").iterdir())]
@@ -36,7 +36,7 @@ class Edition:
         )
 
     @classmethod
-    def published(cls, folder: Folder, warehouse: Warehouse) -> "Edition | None":
+    def published(cls, folder: Folder, warehouse: Warehouse) -> "MartSources | None":
         """None unless the published file is the one that this warehouse last wrote."""
         last = warehouse.recall("published")
         return cls(**last["edition"]) if last and last["file"] == size_and_time(folder.marts) else None
@@ -53,7 +53,7 @@ def parquet_path(folder: Folder, mart: Mart) -> Path:
     return folder.published / "parquet" / f"{mart.name}.parquet"
 
 
-def stale_rows(folder: Folder, last: Edition | None, now: Edition) -> dict[Mart, str | None]:
+def stale_rows(folder: Folder, last: MartSources | None, now: MartSources) -> dict[Mart, str | None]:
     """The marts to write, each with a condition on the rows to replace; None for all of them."""
     if last is None or last.definitions != now.definitions:
         return dict.fromkeys(marts())

@@ -10,10 +10,10 @@ import duckdb
 
 from cbl_assets.core.atomic import discard, draft_of, put_in_place
 from cbl_assets.core.folder import Folder
+from cbl_assets.marts.catalogue import Mart
+from cbl_assets.marts.freshness import MartSources, parquet_path, size_and_time, stale_rows
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.editions import Edition, parquet_path, size_and_time, stale_rows
 from cbl_assets.warehouse.engine import identifier, literal
-from cbl_assets.warehouse.marts import Mart
 
 # So that DuckDB 1.x clients, which most BI tools embed, can open the file.
 _STORAGE_VERSION = "v1.0.0"
@@ -22,7 +22,7 @@ _MARTS_AT_ONCE = 2  # one statement leaves a core idle while it compresses and w
 
 
 def is_published(folder: Folder, warehouse: Warehouse) -> bool:
-    stale = stale_rows(folder, Edition.published(folder, warehouse), Edition.current(warehouse))
+    stale = stale_rows(folder, MartSources.published(folder, warehouse), MartSources.current(warehouse))
     return not stale and warehouse.recall("reported") == size_and_time(folder.marts) and folder.report.exists()
 
 
@@ -32,7 +32,7 @@ def publish_report(folder: Folder, warehouse: Warehouse, write: Callable[[], Non
 
 
 def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> None:
-    last, now = Edition.published(folder, warehouse), Edition.current(warehouse)
+    last, now = MartSources.published(folder, warehouse), MartSources.current(warehouse)
     stale = stale_rows(folder, last, now)
     if not stale:
         return

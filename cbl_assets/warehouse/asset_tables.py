@@ -1,0 +1,26 @@
+"""The tables that each asset writes, of those that a mart can read."""
+
+# meter_keys and the like are left out: they never change what they have said.
+WRITTEN_BY = {
+    "feed_files": ("feed_files",),
+    "events": ("events",),
+    "meters": ("meters",),
+    "day_quality": ("days", "day_checks", "releases"),
+    "baselines": (
+        "baselines",
+        "event_intervals",
+        "event_models",
+        "method_totals",
+        "error_bands",
+        "method_fits",
+        "gaming_flags",
+    ),
+    "settlements": ("settlements", "event_runs", "terms", "closed_changes"),
+    "ledger": ("ledger", "batches"),
+    "proxy_days": ("studies", "proxy_days"),
+    "method_trials": ("study_methods", "meter_scores", "payment_trials", "threshold_trials", "meter_trials"),
+    "meter_profiles": ("meter_profiles", "elbow_curve", "shape_dictionary"),
+    "group_accuracy": ("group_accuracy",),
+    "responders": ("responders",),
+    "alerts": ("alerts",),
+}
