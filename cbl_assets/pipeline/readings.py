@@ -8,10 +8,10 @@ from itertools import groupby
 
 import pyarrow as pa
 
+from cbl_assets.compute.shards import in_threads, shard_size, split
 from cbl_assets.core.clock import DAY, days_from
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.programme import Programme
-from cbl_assets.pipeline.shards import in_threads, shard_size, split
 from cbl_assets.quality.meter_days import validate_shard
 from cbl_assets.quality.validation import HISTORY_DAYS
 from cbl_assets.warehouse.appender import append_all

@@ -8,6 +8,8 @@ from typing import Any
 
 from cbl_assets.baselines.estimate import history_for
 from cbl_assets.baselines.method import Method
+from cbl_assets.compute.job import Job
+from cbl_assets.compute.runner import ShardRunner, open_runner
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import DAY, utc
 from cbl_assets.core.errors import CblError
@@ -21,7 +23,6 @@ from cbl_assets.pipeline.events.units import participants
 from cbl_assets.pipeline.models import drop_unused_models, fit_and_store, fit_once
 from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named, store_terms, stored_terms, terms_for_new_event
-from cbl_assets.pipeline.workshop import Job, Workshop, open_workshop
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
 from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_rise
 from cbl_assets.settlement.periods import period_of
@@ -59,8 +60,8 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
     )
     events = {event.event_id: event for event in read_events(warehouse) if event.kind == "reduce"}
     _, last_day = data_span(warehouse) or (date.min, date.min)
-    with open_workshop(programme, warehouse) as workshop:
-        measurer = _Measurer(programme, warehouse, workshop)
+    with open_runner(programme, warehouse) as runner:
+        measurer = _Measurer(programme, warehouse, runner)
         for event_id in dict.fromkeys(ids):
             event = events.get(event_id)
             if event and Window.of(event, programme.clock).day <= last_day:
@@ -97,7 +98,7 @@ def _clear(warehouse: Warehouse, event_id: str, closed: bool) -> None:
 class _Measurer:
     programme: Programme
     warehouse: Warehouse
-    workshop: Workshop
+    runner: ShardRunner
     choices: dict[tuple[str, date], Choice] = field(default_factory=dict)
 
     def measure(self, event: Event) -> None:
@@ -134,7 +135,7 @@ class _Measurer:
         meters = participants(warehouse, terms, window.day, start)
         with warehouse.transaction():
             _clear(warehouse, event.event_id, closed)
-            results = self.workshop.results(Job(frame, task), meters)
+            results = self.runner.results(Job(frame, task), meters)
             if closed:
                 results = ({"measurements": tables["measurements"]} for tables in results)
             append_all(warehouse, results, event_id=event.event_id)

@@ -12,12 +12,12 @@ import pyarrow as pa
 from cbl_assets.baselines.estimate import Baseline, estimate
 from cbl_assets.baselines.history import erase_from
 from cbl_assets.baselines.method import Method
+from cbl_assets.compute.job import Tables
 from cbl_assets.core.arrays import Bools, Columns, Floats, Ints, Texts
 from cbl_assets.core.events import Window
 from cbl_assets.core.flags import DOUBTS
 from cbl_assets.core.panel import Panel
 from cbl_assets.core.settings import SettlementSettings
-from cbl_assets.pipeline.workshop import Tables
 from cbl_assets.settlement.evidence import own_errors
 from cbl_assets.settlement.gaming import Peers, gaming_flags
 from cbl_assets.settlement.groups import summed

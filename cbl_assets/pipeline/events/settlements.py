@@ -7,10 +7,10 @@ from decimal import Decimal
 
 import pyarrow as pa
 
+from cbl_assets.compute.shards import in_threads, shard_size
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.events.pools import Pool
-from cbl_assets.pipeline.shards import in_threads, shard_size
 from cbl_assets.warehouse.appender import in_row_groups, whole_row_groups
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day

@@ -10,6 +10,8 @@ from typing import get_args
 import numpy as np
 import pyarrow as pa
 
+from cbl_assets.compute.job import Job, Tables
+from cbl_assets.compute.runner import open_runner
 from cbl_assets.core.arrays import Bools, Columns, Ints
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.money import minor_digits
@@ -20,7 +22,6 @@ from cbl_assets.pipeline.models import fit_once
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
 from cbl_assets.pipeline.studies.record import Study, read_study, rewriting
 from cbl_assets.pipeline.terms import methods_named, studied_names
-from cbl_assets.pipeline.workshop import Job, Tables, open_workshop
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, own_errors
 from cbl_assets.settlement.threshold import optimal_threshold
 from cbl_assets.study.accuracy import common_days, comparable_methods, meter_scores
@@ -48,9 +49,9 @@ def try_methods(programme: Programme, warehouse: Warehouse, month: date) -> None
         with rewriting(warehouse, "method_trials", study.as_of):
             return
     job, calibration = _prepare(settings, warehouse, study)
-    with open_workshop(programme, warehouse) as workshop, rewriting(warehouse, "method_trials", study.as_of):
+    with open_runner(programme, warehouse) as runner, rewriting(warehouse, "method_trials", study.as_of):
         warehouse.append("study_methods", to_table(calibration), as_of=study.as_of)
-        workshop.store(job, select_meters(warehouse, PARTICIPANT), as_of=study.as_of)
+        runner.store(job, select_meters(warehouse, PARTICIPANT), as_of=study.as_of)
 
 
 def _prepare(settings: Settings, warehouse: Warehouse, study: Study) -> tuple[Job, Columns]:

@@ -6,6 +6,8 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
+from cbl_assets.compute.job import Job, Tables
+from cbl_assets.compute.runner import open_runner
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.events import Window
 from cbl_assets.core.programme import Programme
@@ -14,7 +16,6 @@ from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
 from cbl_assets.pipeline.studies.methods import paid_choice
 from cbl_assets.pipeline.studies.record import read_study, rewriting
 from cbl_assets.pipeline.terms import methods_named
-from cbl_assets.pipeline.workshop import Job, Tables, open_workshop
 from cbl_assets.segments.group_accuracy import group_accuracy
 from cbl_assets.segments.profiles import (
     PROFILE_DAYS,
@@ -48,10 +49,10 @@ def profile(programme: Programme, warehouse: Warehouse, month: date) -> None:
         read_panel(warehouse, frame, sample_meters(warehouse, "true", study.as_of + DAY)), study.window
     )
     meters = select_meters(warehouse, f"first_day <= $as_of or {PARTICIPANT}", as_of=study.as_of)
-    with open_workshop(programme, warehouse) as workshop, rewriting(warehouse, "meter_profiles", study.as_of):
+    with open_runner(programme, warehouse) as runner, rewriting(warehouse, "meter_profiles", study.as_of):
         warehouse.append("elbow_curve", to_table(elbow_curve(model)), as_of=study.as_of)
         warehouse.append("shape_dictionary", to_table(shape_dictionary(model)), as_of=study.as_of)
-        workshop.store(Job(frame, _Profiles(study.window, model)), meters, as_of=study.as_of)
+        runner.store(Job(frame, _Profiles(study.window, model)), meters, as_of=study.as_of)
 
 
 def score_groups(programme: Programme, warehouse: Warehouse, month: date) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from cbl_assets.baselines.method import Method
+from cbl_assets.compute.job import Job, Tables
+from cbl_assets.compute.runner import open_runner
 from cbl_assets.core.arrays import Floats
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.events import Window
@@ -15,7 +17,6 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.samples import frame_of, look_back
 from cbl_assets.pipeline.studies.record import read_study, rewriting
 from cbl_assets.pipeline.terms import methods_named, stored_terms
-from cbl_assets.pipeline.workshop import Job, Tables, open_workshop
 from cbl_assets.segments.responders import rank_targets, responder_statistics
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, EVIDENCE_WIDTH, own_errors
 from cbl_assets.study.proxy_days import STUDY_DAYS
@@ -59,8 +60,8 @@ class _Responses:
 def find_responders(programme: Programme, warehouse: Warehouse, month: date) -> None:
     as_of = read_study(programme.settings, warehouse, month).as_of
     meters = select_meters(warehouse, PARTICIPANT)
-    with open_workshop(programme, warehouse) as workshop, rewriting(warehouse, "responders", as_of):
-        parts = [tables["statistics"] for tables in workshop.results(_job(programme, warehouse, as_of), meters)]
+    with open_runner(programme, warehouse) as runner, rewriting(warehouse, "responders", as_of):
+        parts = [tables["statistics"] for tables in runner.results(_job(programme, warehouse, as_of), meters)]
         if parts:
             statistics = pa.concat_tables(parts)
             warehouse.append("responders", _ranked(warehouse, as_of, meters, statistics), as_of=as_of)

@@ -10,20 +10,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cbl_assets.compute.job import Job, Tables
+from cbl_assets.compute.shards import in_threads
 from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import fingerprint
-from cbl_assets.pipeline.shards import in_threads
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import literal
-
-if TYPE_CHECKING:
-    from cbl_assets.pipeline.workshop import Job, Tables
 
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30
@@ -42,22 +40,22 @@ def work_on_shard(job_path: str, shard_path: str) -> str:
 
 
 @lru_cache(maxsize=2)
-def _load_job(path: str) -> "Job":
+def _load_job(path: str) -> Job:
     job: Job = pickle.loads(Path(path).read_bytes())
     return job
 
 
-def _read_tables(folder: Path) -> "Tables":
+def _read_tables(folder: Path) -> Tables:
     return {path.stem: pq.ParquetFile(path).read() for path in sorted(folder.glob("*.parquet"))}
 
 
 @dataclass(frozen=True)
-class Cluster:
+class DaskCluster:
     client: Any
     warehouse: Warehouse
     folder: Path
 
-    def run(self, job: "Job", shards: list[pa.Table]) -> Iterator["Tables"]:
+    def run(self, job: Job, shards: list[pa.Table]) -> Iterator[Tables]:
         """Results in order. Dask gives the shard of a worker that dies to another."""
         folder = Path(tempfile.mkdtemp(dir=self.folder))
         (folder / "job.pickle").write_bytes(pickle.dumps(job))
@@ -71,7 +69,7 @@ class Cluster:
             yield self._collect(running.popleft())
         shutil.rmtree(folder, ignore_errors=True)
 
-    def _collect(self, future: Any) -> "Tables":
+    def _collect(self, future: Any) -> Tables:
         from distributed import KilledWorker, wait
 
         last_seen = time.monotonic()
@@ -95,7 +93,7 @@ class Cluster:
         return tables
 
 
-def _export(reader: Warehouse, job: "Job", meters: pa.Table, parent: Path) -> Path:
+def _export(reader: Warehouse, job: Job, meters: pa.Table, parent: Path) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="shard-", dir=parent))
     pq.write_table(meters, folder / "meters.parquet")
     for name, query in job.queries(meters).items():
@@ -104,7 +102,7 @@ def _export(reader: Warehouse, job: "Job", meters: pa.Table, parent: Path) -> Pa
 
 
 @contextmanager
-def open_cluster(programme: Programme, warehouse: Warehouse) -> Iterator[Cluster]:
+def open_cluster(programme: Programme, warehouse: Warehouse) -> Iterator[DaskCluster]:
     compute, root = programme.settings.compute, programme.folder.root
     try:
         from distributed import Client
@@ -126,6 +124,6 @@ def open_cluster(programme: Programme, warehouse: Warehouse) -> Iterator[Cluster
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         try:
-            yield Cluster(client, warehouse, folder)
+            yield DaskCluster(client, warehouse, folder)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
