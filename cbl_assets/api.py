@@ -23,7 +23,7 @@ def load_panel(
     from cbl_assets.warehouse.database import open_warehouse
     from cbl_assets.warehouse.days import data_span, read_events
     from cbl_assets.warehouse.meters import select_meters
-    from cbl_assets.warehouse.panels import read_frame, read_panel
+    from cbl_assets.warehouse.readings.panels import read_frame, read_panel
 
     programme = Programme.at(folder)
     with open_warehouse(programme.folder, read_only=True) as warehouse:

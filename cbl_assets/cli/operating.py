@@ -135,8 +135,8 @@ def alerts(
     test: Annotated[bool, typer.Option("--test", help="Send a test alert to every channel.")] = False,
 ) -> None:
     """List the latest alerts, or send a test."""
+    from cbl_assets.alerts.delivery import channels, send_unstored
     from cbl_assets.core.programme import Programme
-    from cbl_assets.quality.delivery import channels, send_unstored
     from cbl_assets.warehouse.database import open_warehouse
 
     programme = Programme.at(directory)

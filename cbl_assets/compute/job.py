@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from cbl_assets.warehouse.columns import to_numpy
-from cbl_assets.warehouse.panels import Frame, Shard, among, build_shard, meter_days_query
+from cbl_assets.warehouse.readings.panels import Frame, Shard, among, build_shard, meter_days_query
 
 Tables = dict[str, pa.Table]
 

@@ -9,6 +9,8 @@ from datetime import date
 import dagster as dg
 import duckdb
 
+from cbl_assets.alerts.delivery import deliver, send_unstored
+from cbl_assets.alerts.review import failure_message, forget_failures, report_failure
 from cbl_assets.core.errors import CblError, describe
 from cbl_assets.core.programme import Programme
 from cbl_assets.defs.event_assets import event_assets
@@ -18,8 +20,6 @@ from cbl_assets.defs.partitions import EVENT_DAYS, Partitions, update_partitions
 from cbl_assets.defs.published_assets import published_assets
 from cbl_assets.defs.study_assets import study_assets
 from cbl_assets.pipeline.planner import Step, steps
-from cbl_assets.quality.delivery import deliver, send_unstored
-from cbl_assets.quality.review import failure_message, forget_failures, report_failure
 from cbl_assets.warehouse.database import Warehouse
 
 log = logging.getLogger(__name__)

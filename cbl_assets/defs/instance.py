@@ -8,11 +8,11 @@ from contextlib import contextmanager
 import dagster as dg
 from dagster._core.instance.ref import InstanceRef
 
+from cbl_assets.alerts.review import report_failure
 from cbl_assets.compute.shards import apply_limits
 from cbl_assets.core.atomic import replacing
 from cbl_assets.core.folder import Folder, bundled
 from cbl_assets.core.programme import Programme
-from cbl_assets.quality.review import report_failure
 from cbl_assets.warehouse.database import Warehouse, open_warehouse
 
 POOL = "warehouse"

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from cbl_assets.alerts.delivery import deliver
+from cbl_assets.alerts.review import new_findings, raise_alerts
 from cbl_assets.core.money import minor_digits
 from cbl_assets.core.programme import Programme
 from cbl_assets.defs.instance import POOL, working
 from cbl_assets.defs.metadata import mart_metadata, table_metadata
 from cbl_assets.marts.catalogue import marts
 from cbl_assets.marts.publishing import publish_marts, publish_report
-from cbl_assets.quality.delivery import deliver
-from cbl_assets.quality.review import new_findings, raise_alerts
 from cbl_assets.report.page import write_report
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import connect

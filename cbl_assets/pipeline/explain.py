@@ -25,7 +25,7 @@ from cbl_assets.settlement.rules import arithmetic
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.meters import key_of, select_meters
-from cbl_assets.warehouse.panels import read_panel
+from cbl_assets.warehouse.readings.panels import read_panel
 
 _CONTEXT_SECONDS = 4 * 3600
 

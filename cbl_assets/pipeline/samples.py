@@ -12,7 +12,7 @@ from cbl_assets.core.settings import ProgramSettings
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_events
 from cbl_assets.warehouse.meters import ENROLLED, sample_controls, sample_meters
-from cbl_assets.warehouse.panels import Frame, read_frame, read_panel
+from cbl_assets.warehouse.readings.panels import Frame, read_frame, read_panel
 
 
 @dataclass(frozen=True, eq=False)

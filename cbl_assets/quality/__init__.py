@@ -1,1 +1,1 @@
-"""Validation, estimation, expectation suites and alerts."""
+"""Merging, validation, estimation and the daily checks."""

@@ -18,7 +18,7 @@ from cbl_assets.quality.validation import HISTORY_DAYS, SUMMARY_COLUMNS, Finding
 from cbl_assets.warehouse.columns import day_numbers, key_table, positions, to_arrow, to_lists, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import literal
-from cbl_assets.warehouse.panels import among, place_days
+from cbl_assets.warehouse.readings.panels import among, place_days
 
 EXPECTED_DAYS = 7  # a silent meter is expected, and its days estimated, for this long
 

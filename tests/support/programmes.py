@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 import duckdb
 import numpy as np
 
+from cbl_assets.alerts.review import new_findings, raise_alerts
 from cbl_assets.cli.main import main
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.changes import take_in_settings
@@ -25,7 +26,6 @@ from cbl_assets.pipeline.loading.files import load_feeds
 from cbl_assets.pipeline.planner import steps
 from cbl_assets.pipeline.readings import validate_days
 from cbl_assets.pipeline.weather import resample_days
-from cbl_assets.quality.review import new_findings, raise_alerts
 from cbl_assets.warehouse.database import open_warehouse
 
 MONDAY = date(2024, 4, 1)

@@ -23,7 +23,7 @@ from cbl_assets.settlement.gaming import Peers, gaming_flags
 from cbl_assets.settlement.groups import summed
 from cbl_assets.study.auto import Choice
 from cbl_assets.warehouse.columns import ragged_lists, to_numpy, to_table
-from cbl_assets.warehouse.panels import Shard
+from cbl_assets.warehouse.readings.panels import Shard
 
 _NO_RATE = "no_threshold_rate: there is no earlier proxy day to calibrate on; set settlement.threshold_rate"
 

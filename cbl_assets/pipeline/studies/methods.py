@@ -31,7 +31,7 @@ from cbl_assets.study.trials import Contender, Trial
 from cbl_assets.warehouse.columns import to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import PARTICIPANT, select_meters
-from cbl_assets.warehouse.panels import Shard
+from cbl_assets.warehouse.readings.panels import Shard
 
 log = logging.getLogger(__name__)
 

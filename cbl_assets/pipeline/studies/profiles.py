@@ -29,7 +29,7 @@ from cbl_assets.study.auto import FALLBACK
 from cbl_assets.warehouse.columns import to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import PARTICIPANT, sample_meters, select_meters
-from cbl_assets.warehouse.panels import Shard, read_panel
+from cbl_assets.warehouse.readings.panels import Shard, read_panel
 
 
 @dataclass(frozen=True, eq=False)

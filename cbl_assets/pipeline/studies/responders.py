@@ -25,7 +25,7 @@ from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.engine import literal
 from cbl_assets.warehouse.meters import PARTICIPANT, select_meters
-from cbl_assets.warehouse.panels import Shard
+from cbl_assets.warehouse.readings.panels import Shard
 
 
 @dataclass(frozen=True, eq=False)

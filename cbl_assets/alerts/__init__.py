@@ -1,0 +1,1 @@
+"""What the operator is told, and how it is sent."""

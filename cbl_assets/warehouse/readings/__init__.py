@@ -1,0 +1,1 @@
+"""Validated readings and weather, and the verdict on each day."""
