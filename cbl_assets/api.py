@@ -22,7 +22,7 @@ def load_panel(
     from cbl_assets.core.programme import Programme
     from cbl_assets.warehouse.database import open_warehouse
     from cbl_assets.warehouse.days import data_span, read_events
-    from cbl_assets.warehouse.meters import select_meters
+    from cbl_assets.warehouse.meters import Who, select_meters
     from cbl_assets.warehouse.readings.panels import read_frame, read_panel
 
     programme = Programme.at(folder)
@@ -31,7 +31,7 @@ def load_panel(
         if span is None:
             raise CblError(f"{programme.folder.root} has no readings yet.")
         frame = read_frame(warehouse, programme.settings.program, first_day or span[0], last_day or span[1])
-        meters = select_meters(warehouse, "role <> 'unlisted'").sort_by("meter_id")
+        meters = select_meters(warehouse, Who.LISTED).sort_by("meter_id")
         return read_panel(warehouse, frame, meters), read_events(warehouse)
 
 

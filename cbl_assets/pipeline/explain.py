@@ -24,7 +24,7 @@ from cbl_assets.report.story import Entry, Interval, Story
 from cbl_assets.settlement.rules import arithmetic
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
-from cbl_assets.warehouse.meters import key_of, select_meters
+from cbl_assets.warehouse.meters import key_of, one_meter
 from cbl_assets.warehouse.readings.panels import read_panel
 
 _CONTEXT_SECONDS = 4 * 3600
@@ -124,7 +124,7 @@ class _Teller:
         method = resolve(name, self.terms.methods)
         frame = frame_of(warehouse, self.terms.program, window.day, look_back([method]), window.last_day)
         samples = read_samples(warehouse, frame, window.day, [method])
-        meter = read_panel(warehouse, frame, select_meters(warehouse, "meter_key = $key", key=self.ids["key"]))
+        meter = read_panel(warehouse, frame, one_meter(warehouse, self.ids["key"]))
         key = warehouse.value(
             "select input_hash from event_models where event_id = $id and method = $name",
             id=self.ids["event_id"],

@@ -11,7 +11,7 @@ from cbl_assets.core.panel import Panel
 from cbl_assets.core.settings import ProgramSettings
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_events
-from cbl_assets.warehouse.meters import ENROLLED, sample_controls, sample_meters
+from cbl_assets.warehouse.meters import Who, sample_meters
 from cbl_assets.warehouse.readings.panels import Frame, read_frame, read_panel
 
 
@@ -34,15 +34,15 @@ def frame_of(warehouse: Warehouse, program: ProgramSettings, day: date, days_bac
 
 
 def read_samples(
-    warehouse: Warehouse, frame: Frame, day: date, methods: Iterable[Method], where: str = ENROLLED
+    warehouse: Warehouse, frame: Frame, day: date, methods: Iterable[Method], who: Who = Who.ENROLLED
 ) -> Samples:
     """Participants as of `day`, and control meters if any of the methods uses them."""
-    controls = sample_controls(warehouse, day)
+    controls = sample_meters(warehouse, Who.CONTROLS, day)
     if not any(method.uses_controls for method in methods):
         controls = controls.slice(0, 0)
     return Samples(
         frame,
-        read_panel(warehouse, frame, sample_meters(warehouse, where, day)),
+        read_panel(warehouse, frame, sample_meters(warehouse, who, day)),
         read_panel(warehouse, frame, controls),
     )
 

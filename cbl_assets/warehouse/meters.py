@@ -1,6 +1,7 @@
 """Choosing meters, as tables of meter_key, meter_id, role, segment and station_id."""
 
 from datetime import date
+from enum import StrEnum
 
 import pyarrow as pa
 
@@ -8,26 +9,57 @@ from cbl_assets.core.errors import UsageError
 from cbl_assets.core.sampling import SAMPLE_METERS
 from cbl_assets.warehouse.database import Warehouse
 
-COLUMNS = "meter_key, meter_id, role, coalesce(segment, '') as segment, station_id"
-PARTICIPANT = "role = 'participant'"
-ENROLLED = f"{PARTICIPANT} and $day between enrolled_from and enrolled_to"
+_COLUMNS = "meter_key, meter_id, role, coalesce(segment, '') as segment, station_id"
 
 
-def select_meters(warehouse: Warehouse, where: str = "true", **arguments: object) -> pa.Table:
-    return warehouse.arrow(f"select {COLUMNS} from meters where {where} order by meter_key", **arguments)
+class Who(StrEnum):
+    """A choice of meters. Some depend on a day."""
+
+    ALL = "true"
+    LISTED = "role <> 'unlisted'"
+    PARTICIPANTS = "role = 'participant'"
+    PARTICIPANTS_OR_SEEN = "role = 'participant' or first_day <= $day"
+    ENROLLED = "role = 'participant' and $day between enrolled_from and enrolled_to"
+    CONTROLS = "role = 'control' and $day between enrolled_from and enrolled_to"
 
 
-def sample_meters(warehouse: Warehouse, where: str, day: date) -> pa.Table:
-    """The seeded sample of the meters that meet a condition and had reported before `day`."""
+def select_meters(warehouse: Warehouse, who: Who, day: date | None = None) -> pa.Table:
+    query = f"select {_COLUMNS} from meters where {who} order by meter_key"
+    return warehouse.arrow(query, day=day) if day else warehouse.arrow(query)
+
+
+def sample_meters(warehouse: Warehouse, who: Who, day: date) -> pa.Table:
+    """The seeded sample of those that had reported before `day`."""
     return warehouse.arrow(
-        f"select {COLUMNS} from meters where {where} and first_day < $day order by draw, meter_id "
-        f"limit {SAMPLE_METERS}",
+        f"select {_COLUMNS} from meters where {who} and first_day < $day order by draw, meter_id limit {SAMPLE_METERS}",
         day=day,
     )
 
 
-def sample_controls(warehouse: Warehouse, day: date) -> pa.Table:
-    return sample_meters(warehouse, "role = 'control' and $day between enrolled_from and enrolled_to", day)
+def one_meter(warehouse: Warehouse, key: int) -> pa.Table:
+    return warehouse.arrow(f"select {_COLUMNS} from meters where meter_key = $key", key=key)
+
+
+def cohorts(warehouse: Warehouse, first: date, day: date) -> pa.Table:
+    """The participants of any event from `first` to `day`, by id. `enrolled` says whether they still are on `day`.
+
+    Those of one `cohort` share a segment, and first took part in the same event.
+    """
+    return warehouse.arrow(
+        f"""with joined as (
+            select meter_key, min(day) as joined_on from meters
+            inner join events on kind = 'reduce' and day between enrolled_from and enrolled_to
+            where role = 'participant' and day between $first and $day group by meter_key
+        )
+        select {_COLUMNS}, dense_rank() over (order by joined_on, segment) as cohort, {Who.ENROLLED} as enrolled
+        from meters inner join joined using (meter_key) order by meter_id""",
+        first=first,
+        day=day,
+    )
+
+
+def count_by_role(warehouse: Warehouse) -> dict[str, int]:
+    return dict(warehouse.rows("select role, count(*) from meters group by role order by role <> 'participant', role"))
 
 
 def key_of(warehouse: Warehouse, meter_id: str) -> int:

@@ -1,6 +1,7 @@
 """The warehouse's format version, its migrations and its views."""
 
 import hashlib
+from itertools import groupby
 from pathlib import Path
 
 import duckdb
@@ -9,9 +10,10 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.folder import bundled
 
 
-def migrations() -> list[Path]:
-    """In order: the nth file makes format n."""
-    return sorted((bundled("sql") / "migrations").glob("*.sql"))
+def migrations() -> list[list[Path]]:
+    """The files that make each format, in order. Their names begin with its number."""
+    files = sorted((bundled("sql") / "migrations").glob("*.sql"))
+    return [list(same) for _, same in groupby(files, lambda path: path.name.partition("_")[0])]
 
 
 def format_version(connection: duckdb.DuckDBPyConnection) -> int:
@@ -33,14 +35,15 @@ def is_current(connection: duckdb.DuckDBPyConnection) -> bool:
     return connection.execute("select value from state where name = 'views'").fetchall() == [(_views_hash(),)]
 
 
-def upgrade(connection: duckdb.DuckDBPyConnection, scripts: list[Path]) -> None:
-    """Apply the scripts not yet applied and renew the views, all or nothing."""
+def upgrade(connection: duckdb.DuckDBPyConnection, formats: list[list[Path]]) -> None:
+    """Apply the migrations not yet applied and renew the views, all or nothing."""
     version = format_version(connection)
     connection.begin()
     try:
         connection.execute("create table if not exists schema_version (version integer, applied_at timestamptz)")
-        for number, script in enumerate(scripts[version:], version + 1):
-            connection.execute(script.read_text("utf-8"))
+        for number, scripts in enumerate(formats[version:], version + 1):
+            for script in scripts:
+                connection.execute(script.read_text("utf-8"))
             connection.execute(f"insert into schema_version values ({number}, now())")
         for name, query in views().items():
             connection.execute(f"create or replace view {name} as {query}")

@@ -161,9 +161,9 @@ def test_a_migration_is_applied_whole_or_not_at_all(waiting, story, tmp_path):
     known = len(schema.migrations())
     with duckdb.connect(waiting.root / "warehouse/cbl.duckdb") as connection:
         with pytest.raises(CblError, match=f"still in format {known}"):
-            schema.upgrade(connection, [*schema.migrations(), good, bad])
+            schema.upgrade(connection, [*schema.migrations(), [good], [bad]])
         assert "note" not in connection.table("ledger").columns
-        schema.upgrade(connection, [*schema.migrations(), good])
+        schema.upgrade(connection, [*schema.migrations(), [good]])
         assert "note" in connection.table("ledger").columns
     assert waiting.stored(LEDGER) == story[1][1]
     assert waiting.stored("select max(version) from schema_version") == [(known + 1,)]

@@ -10,7 +10,7 @@ from cbl_assets.core.settings import Terms
 from cbl_assets.settlement.groups import form_groups
 from cbl_assets.warehouse.columns import to_numpy
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.meters import COLUMNS, ENROLLED, select_meters
+from cbl_assets.warehouse.meters import Who, cohorts, select_meters
 
 
 def participants(warehouse: Warehouse, terms: Terms, day: date, period_start: date) -> pa.Table:
@@ -20,18 +20,8 @@ def participants(warehouse: Warehouse, terms: Terms, day: date, period_start: da
     joins or leaves later changes nobody else's group.
     """
     if terms.settlement.group_size == 1:
-        return select_meters(warehouse, ENROLLED, day=day)
-    members = warehouse.arrow(
-        f"""with joined as (
-            select meter_key, min(day) as joined_on from meters
-            inner join events on kind = 'reduce' and day between enrolled_from and enrolled_to
-            where role = 'participant' and day between $first and $day group by meter_key
-        )
-        select {COLUMNS}, dense_rank() over (order by joined_on, segment) as cohort, {ENROLLED} as enrolled
-        from meters inner join joined using (meter_key) order by meter_id""",
-        first=period_start,
-        day=day,
-    )
+        return select_meters(warehouse, Who.ENROLLED, day)
+    members = cohorts(warehouse, period_start, day)
     group = form_groups(to_numpy(members["meter_id"]), to_numpy(members["cohort"]), terms.settlement.group_size)
     leaders = np.unique(group, return_index=True)[1]
     members = members.append_column("unit_key", [to_numpy(members["meter_key"])[leaders][group]])

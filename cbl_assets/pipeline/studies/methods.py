@@ -30,7 +30,7 @@ from cbl_assets.study.free_riders import CURVE_RATES, PaymentTrial
 from cbl_assets.study.trials import Contender, Trial
 from cbl_assets.warehouse.columns import to_table
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.meters import PARTICIPANT, select_meters
+from cbl_assets.warehouse.meters import Who, select_meters
 from cbl_assets.warehouse.readings.panels import Shard
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def try_methods(programme: Programme, warehouse: Warehouse, month: date) -> None
     job, calibration = _prepare(settings, warehouse, study)
     with open_runner(programme, warehouse) as runner, rewriting(warehouse, "method_trials", study.as_of):
         warehouse.append("study_methods", to_table(calibration), as_of=study.as_of)
-        runner.store(job, select_meters(warehouse, PARTICIPANT), as_of=study.as_of)
+        runner.store(job, select_meters(warehouse, Who.PARTICIPANTS), as_of=study.as_of)
 
 
 def _prepare(settings: Settings, warehouse: Warehouse, study: Study) -> tuple[Job, Columns]:
@@ -61,7 +61,7 @@ def _prepare(settings: Settings, warehouse: Warehouse, study: Study) -> tuple[Jo
     first = min(first, choice.clustering.first_day) if choice.clustering else first
     days_back = max(look_back(methods.values()), EVIDENCE_DAYS)
     frame = frame_of(warehouse, settings.program, first, days_back, study.as_of)
-    samples = read_samples(warehouse, frame, study.as_of + DAY, methods.values(), PARTICIPANT)
+    samples = read_samples(warehouse, frame, study.as_of + DAY, methods.values(), Who.PARTICIPANTS)
     sample, contenders, trials = samples.participants, {}, {}
     for name, method in methods.items():
         log.info("Calibrating %s", name)

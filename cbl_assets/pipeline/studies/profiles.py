@@ -28,7 +28,7 @@ from cbl_assets.segments.profiles import (
 from cbl_assets.study.auto import FALLBACK
 from cbl_assets.warehouse.columns import to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.meters import PARTICIPANT, sample_meters, select_meters
+from cbl_assets.warehouse.meters import Who, sample_meters, select_meters
 from cbl_assets.warehouse.readings.panels import Shard, read_panel
 
 
@@ -46,9 +46,9 @@ def profile(programme: Programme, warehouse: Warehouse, month: date) -> None:
     study = read_study(programme.settings, warehouse, month)
     frame = frame_of(warehouse, programme.settings.program, study.as_of, PROFILE_DAYS - 1, study.as_of)
     model = fit_profiles(
-        read_panel(warehouse, frame, sample_meters(warehouse, "true", study.as_of + DAY)), study.window
+        read_panel(warehouse, frame, sample_meters(warehouse, Who.ALL, study.as_of + DAY)), study.window
     )
-    meters = select_meters(warehouse, f"first_day <= $as_of or {PARTICIPANT}", as_of=study.as_of)
+    meters = select_meters(warehouse, Who.PARTICIPANTS_OR_SEEN, study.as_of)
     with open_runner(programme, warehouse) as runner, rewriting(warehouse, "meter_profiles", study.as_of):
         warehouse.append("elbow_curve", to_table(elbow_curve(model)), as_of=study.as_of)
         warehouse.append("shape_dictionary", to_table(shape_dictionary(model)), as_of=study.as_of)
@@ -62,7 +62,7 @@ def score_groups(programme: Programme, warehouse: Warehouse, month: date) -> Non
     methods = methods_named(settings, (paid_choice(settings, warehouse, study.as_of).default, FALLBACK))
     first = study.evaluate[0].day if study.evaluate else study.as_of
     frame = frame_of(warehouse, settings.program, first, look_back(methods.values()), study.as_of)
-    samples = read_samples(warehouse, frame, study.as_of + DAY, methods.values(), PARTICIPANT)
+    samples = read_samples(warehouse, frame, study.as_of + DAY, methods.values(), Who.PARTICIPANTS)
     clusters = warehouse.arrow(
         """select coalesce(cluster, -1) as cluster from sampled inner join meter_keys using (meter_id)
         left join (from meter_profiles where as_of = $as_of) using (meter_key) order by position""",

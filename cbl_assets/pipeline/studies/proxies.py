@@ -16,7 +16,7 @@ from cbl_assets.study.proxy_days import STUDY_DAYS, select_proxy_days, study_win
 from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
-from cbl_assets.warehouse.meters import PARTICIPANT
+from cbl_assets.warehouse.meters import Who
 
 _WARM_UP_DAYS = 45
 
@@ -31,7 +31,7 @@ def open_study(programme: Programme, warehouse: Warehouse, month: date) -> None:
     past = event_windows(warehouse, settings.program, as_of - STUDY_DAYS * DAY, as_of)
     planned = event_windows(warehouse, settings.program, as_of, date.max)
     window = study_window(programme.clock, as_of, past or planned, settings.study.window)
-    sample = read_samples(warehouse, frame, as_of + DAY, (), PARTICIPANT).participants
+    sample = read_samples(warehouse, frame, as_of + DAY, (), Who.PARTICIPANTS).participants
     proxies = select_proxy_days(sample, window, [event.day for event in past], settings.study.proxy_days)
     impact, source = measured_impact(warehouse, settings, as_of)
     with rewriting(warehouse, "proxy_days", as_of):

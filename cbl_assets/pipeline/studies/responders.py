@@ -24,7 +24,7 @@ from cbl_assets.warehouse.columns import positions, to_matrix, to_numpy, to_tabl
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.engine import literal
-from cbl_assets.warehouse.meters import PARTICIPANT, select_meters
+from cbl_assets.warehouse.meters import Who, select_meters
 from cbl_assets.warehouse.readings.panels import Shard
 
 
@@ -59,7 +59,7 @@ class _Responses:
 
 def find_responders(programme: Programme, warehouse: Warehouse, month: date) -> None:
     as_of = read_study(programme.settings, warehouse, month).as_of
-    meters = select_meters(warehouse, PARTICIPANT)
+    meters = select_meters(warehouse, Who.PARTICIPANTS)
     with open_runner(programme, warehouse) as runner, rewriting(warehouse, "responders", as_of):
         parts = [tables["statistics"] for tables in runner.results(_job(programme, warehouse, as_of), meters)]
         if parts:

@@ -1,0 +1,1 @@
+"""From events to money: what was measured, settled, booked and billed."""
