@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.feeds.reading import open_feed
-from cbl_assets.feeds.roster import read_roster
+from cbl_assets.feeds.tables.roster import read_roster
 
 METER_ID = "printf('M%07d', meter) as meter_id"
 STAMP = "timestamp '2024-07-01' + to_hours(hour)"

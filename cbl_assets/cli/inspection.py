@@ -29,9 +29,8 @@ def inspect(
 
     Mappings come from the cbl.toml of the programme that the file is in, or else of the current folder.
     """
-    from cbl_assets.core.clock import Clock
+    from cbl_assets.core.clock import Clock, check_timezone
     from cbl_assets.core.feed_settings import FeedSettings
-    from cbl_assets.core.settings import check_timezone
     from cbl_assets.feeds.inspection import inspect_feed, inspect_list
 
     if not file.is_file():

@@ -17,7 +17,7 @@ def init(
     timezone: Annotated[str, typer.Option(help="The programme's zone, such as Europe/London.")] = "UTC",
 ) -> None:
     """Write a commented cbl.toml and the feed folders."""
-    from cbl_assets.core.settings import check_timezone
+    from cbl_assets.core.clock import check_timezone
 
     folder = Folder(directory.resolve())
     if folder.settings.exists():

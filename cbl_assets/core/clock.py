@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 
 from cbl_assets.core.arrays import Ints
 from cbl_assets.core.errors import UsageError
+from cbl_assets.core.frozen import suggestion
 
 DAY = timedelta(days=1)
 
@@ -20,6 +21,14 @@ def days_from(first: date, last: date) -> list[date]:
 
 def utc(instant: int) -> datetime:
     return datetime.fromtimestamp(int(instant), UTC)
+
+
+def check_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone. {suggestion(name, available_timezones())}") from None
+    return name
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from cbl_assets.core.clock import check_timezone
 from cbl_assets.core.frozen import Frozen
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -69,8 +70,6 @@ class FileMapping(Frozen):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        from cbl_assets.core.settings import check_timezone  # which imports this module
-
         return name if name is None else check_timezone(name)
 
     @field_validator("encoding")

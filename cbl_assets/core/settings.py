@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import zoneinfo
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -11,9 +10,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
 
-from cbl_assets.core.clock import Clock
+from cbl_assets.core.clock import Clock, check_timezone
 from cbl_assets.core.feed_settings import FeedSettings
-from cbl_assets.core.frozen import Frozen, suggestion
+from cbl_assets.core.frozen import Frozen
 from cbl_assets.core.money import minor_digits
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -36,14 +35,6 @@ def expecting(choices: str) -> WrapValidator:
 AutoOrFraction = Annotated[
     Literal["auto"] | Annotated[float, Field(ge=0, lt=1)], expecting('"auto" or a fraction from 0 to under 1')
 ]
-
-
-def check_timezone(name: str) -> str:
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone. {suggestion(name, zoneinfo.available_timezones())}") from None
-    return name
 
 
 class ProgramSettings(Frozen):

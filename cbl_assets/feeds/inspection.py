@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from cbl_assets.core.arrays import Ints
 from cbl_assets.core.clock import Clock, utc
 from cbl_assets.core.feed_settings import FeedSettings
-from cbl_assets.feeds.buffers import encode, to_numpy
-from cbl_assets.feeds.events import read_events
+from cbl_assets.feeds.arrow_buffers import encode, to_numpy
+from cbl_assets.feeds.feed import Feed
 from cbl_assets.feeds.reading import open_feed
-from cbl_assets.feeds.roster import read_roster
-from cbl_assets.feeds.tables import Feed
+from cbl_assets.feeds.tables.events import read_events
+from cbl_assets.feeds.tables.roster import read_roster
 
 PARTS = 32  # series are shared among this many temporary files, and summed one file at a time
 PART_MEMORY_BYTES = 4 << 20

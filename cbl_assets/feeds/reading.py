@@ -10,19 +10,19 @@ import pyarrow as pa
 
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FeedSettings, FileMapping
-from cbl_assets.feeds import isd, nem12, open_meteo
-from cbl_assets.feeds.archives import members
-from cbl_assets.feeds.delimited import first_lines
-from cbl_assets.feeds.green_button import GreenButton
-from cbl_assets.feeds.guards import within_dates, without_registers, without_strays
-from cbl_assets.feeds.meter_columns import MeterColumns
-from cbl_assets.feeds.meter_table import MeterTable
-from cbl_assets.feeds.parquet import MAGIC
-from cbl_assets.feeds.source import BLOCK_BYTES, Source, rejecting, within
-from cbl_assets.feeds.tables import Feed
-from cbl_assets.feeds.tabular import open_table
-from cbl_assets.feeds.text import opening
-from cbl_assets.feeds.weather_table import WeatherColumns, WeatherTable
+from cbl_assets.feeds.feed import Feed
+from cbl_assets.feeds.file_checks import within_dates, without_registers, without_strays
+from cbl_assets.feeds.files.archives import members
+from cbl_assets.feeds.files.decoding import opening
+from cbl_assets.feeds.files.delimited import first_lines
+from cbl_assets.feeds.files.parquet import MAGIC
+from cbl_assets.feeds.files.source import BLOCK_BYTES, Source, rejecting, within
+from cbl_assets.feeds.formats import isd, nem12, open_meteo
+from cbl_assets.feeds.formats.green_button import GreenButton
+from cbl_assets.feeds.tables.meter.columns import MeterColumns
+from cbl_assets.feeds.tables.meter.reader import MeterTable
+from cbl_assets.feeds.tables.opening import open_table
+from cbl_assets.feeds.tables.weather import WeatherColumns, WeatherTable
 
 ROW_BYTES = 32  # of a short CSV row, to size blocks by `batch_rows`
 
@@ -31,7 +31,7 @@ class Reader(Protocol):
     format: str
 
     def readings(self) -> Iterator[pa.Table]:
-        """Tables as in `tables.py`, with the id, stamp and value first, and a `line` column."""
+        """Tables as in `feed.py`, with the id, stamp and value first, and a `line` column."""
 
 
 def open_feed(

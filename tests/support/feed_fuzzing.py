@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 from cbl_assets.core.clock import Clock
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FeedSettings
-from cbl_assets.feeds.events import read_events
+from cbl_assets.feeds.feed import METER_COLUMNS, OPTIONAL_METER_COLUMNS, WEATHER_COLUMNS
 from cbl_assets.feeds.inspection import inspect_feed
 from cbl_assets.feeds.reading import open_feed
-from cbl_assets.feeds.roster import read_roster
-from cbl_assets.feeds.tables import METER_COLUMNS, OPTIONAL_METER_COLUMNS, WEATHER_COLUMNS
+from cbl_assets.feeds.tables.events import read_events
+from cbl_assets.feeds.tables.roster import read_roster
 from tests.support.feeds import EXAMPLES, PLAIN, saved
 
 ZONE = "America/Chicago"

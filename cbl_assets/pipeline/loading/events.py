@@ -2,7 +2,7 @@
 
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
-from cbl_assets.feeds.events import read_events as read_events_file
+from cbl_assets.feeds.tables.events import read_events as read_events_file
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events

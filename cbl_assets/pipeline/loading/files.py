@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.programme import Programme
+from cbl_assets.feeds.feed import Feed
 from cbl_assets.feeds.reading import open_feed
-from cbl_assets.feeds.tables import Feed
 from cbl_assets.pipeline.loading.events import load_events
 from cbl_assets.pipeline.loading.keys import MeterKeys
 from cbl_assets.pipeline.loading.listing import FeedFile, changes, feed_files, reader_hash, stamp_of

@@ -8,7 +8,7 @@ import pyarrow as pa
 from cbl_assets.compute.shards import side_by_side
 from cbl_assets.core.arrays import Columns
 from cbl_assets.core.programme import Programme
-from cbl_assets.feeds.tables import Feed
+from cbl_assets.feeds.feed import Feed
 from cbl_assets.pipeline.loading.keys import MeterKeys
 from cbl_assets.pipeline.loading.pivot import Pivot
 from cbl_assets.pipeline.loading.spool import Spool

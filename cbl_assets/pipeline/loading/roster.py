@@ -3,7 +3,7 @@
 from datetime import date
 
 from cbl_assets.core.programme import Programme
-from cbl_assets.feeds.roster import read_roster
+from cbl_assets.feeds.tables.roster import read_roster
 from cbl_assets.pipeline.loading.keys import MeterKeys
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.warehouse.database import Warehouse

@@ -1,7 +1,7 @@
 """A weather file into the table `weather_reports`."""
 
 from cbl_assets.core.programme import Programme
-from cbl_assets.feeds.tables import Feed
+from cbl_assets.feeds.feed import Feed
 from cbl_assets.quality.weather import REACH_SECONDS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.staleness import mark_days

@@ -1,0 +1,1 @@
+"""Bytes to rows: archives, encodings, CSV, Parquet and workbooks."""

@@ -1,0 +1,188 @@
+"""Green Button XML (NAESB ESPI): follow the links from each block of readings to its type and its meter."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.errors import FeedError
+from cbl_assets.feeds.arrow_buffers import repeated, to_arrow
+from cbl_assets.feeds.feed import EXPORT, IMPORT, INSTANT
+from cbl_assets.feeds.files.source import Source, quoted
+from cbl_assets.feeds.formats.green_button_entries import ESTIMATED_QUALITIES, READING_FIELDS, Entry, entries
+from cbl_assets.feeds.values.numbers import LARGEST
+from cbl_assets.feeds.values.zones import DAY_S
+
+WATT_HOURS, WATTS = "72", "38"
+NET = "net"
+_FLOWS = {"": IMPORT, "0": IMPORT, "1": IMPORT, "19": EXPORT, "4": NET}
+_ELECTRIC_COMMODITIES = ("", "0", "1", "2")
+_CUMULATIVE = ("2", "3")
+_PERHAPS_CUMULATIVE = ("1", "9")  # some utilities give these to interval energy; rising values are refused later
+SHORTEST_ID = 5  # a usage point numbered 1 or 01 is so in every customer's file
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    facts: dict[str, str]  # of its reading type
+    start_s: Floats
+    duration_s: Floats
+    value: Floats
+    quality: Floats
+    line: Floats
+
+    @property
+    def flow(self) -> str | None:
+        return _FLOWS.get(self.facts.get("flowDirection", ""))
+
+    @property
+    def rank(self) -> tuple[bool, bool]:
+        """Lowest for the readings to prefer."""
+        return self.facts["uom"] != WATT_HOURS, self.facts.get("accumulationBehaviour") in _PERHAPS_CUMULATIVE
+
+
+class GreenButton:
+    format = "green_button"
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.kinds: dict[str, list[Entry]] = defaultdict(list)
+        self.by_link: dict[tuple[str, str], Entry] = {}
+        for entry in entries(source):
+            self.kinds[entry.kind].append(entry)
+            for link in filter(None, [*entry.links["related"], entry.address]):
+                self.by_link[entry.kind, link] = entry
+
+    def readings(self) -> Iterator[pa.Table]:
+        points: dict[str, list[_Block]] = defaultdict(list)
+        for entry in self.kinds["IntervalBlock"]:
+            meter_reading = self._parent(entry, "MeterReading")
+            point = self._parent(meter_reading or entry, "UsagePoint")
+            if entry.readings and self._is_wanted(facts := self._reading_type(entry, meter_reading), point):
+                points[point.address if point else ""].append(_block(entry, facts))
+        if not points:
+            raise FeedError(
+                "The XML holds no Green Button interval readings of electricity: gas, summaries and cumulative "
+                "register values are of no use. Download the electricity usage by interval."
+            )
+        for meter_id, blocks in zip(self._meter_ids(list(points)), points.values(), strict=True):
+            yield from (_table(meter_id, block, keep) for block, keep in self._finest(_preferred(blocks)))
+
+    def _parent(self, entry: Entry, kind: str) -> Entry | None:
+        parts = entry.address.split("/")[:50]
+        links = [*entry.links["up"], *("/".join(parts[:end]) for end in range(len(parts), 0, -1))]
+        found = next((self.by_link[kind, link] for link in links if (kind, link) in self.by_link), None)
+        if not found and len(self.kinds[kind]) > 1:
+            raise FeedError(
+                f"This {entry.kind} links to none of the file's {kind}s. Download it again.", line=entry.line
+            )
+        return found or next(iter(self.kinds[kind]), None)
+
+    def _reading_type(self, block: Entry, meter_reading: Entry | None) -> dict[str, str]:
+        links = [("ReadingType", link) for link in (meter_reading.links["related"] if meter_reading else [])]
+        found = [self.by_link[link] for link in links if link in self.by_link] or self.kinds["ReadingType"]
+        if len(found) != 1 or not found[0].facts.get("uom"):
+            raise FeedError(
+                "These readings link to no ReadingType with a unit. Download the whole file again.", line=block.line
+            )
+        return found[0].facts
+
+    def _is_wanted(self, facts: dict[str, str], point: Entry | None) -> bool:
+        wanted = (
+            facts["uom"] in (WATT_HOURS, WATTS)
+            and facts.get("commodity", "") in _ELECTRIC_COMMODITIES
+            and facts.get("flowDirection", "") in _FLOWS
+            and facts.get("accumulationBehaviour") not in _CUMULATIVE
+            and (not point or point.facts.get("kind", "") in ("", "0"))
+        )
+        if not wanted:
+            self.source.note("Readings that are not interval electricity (such as gas or registers) are left out.")
+        return wanted
+
+    def _meter_ids(self, addresses: list[str]) -> list[str]:
+        if stated := self.source.mapping.meter_id:
+            if len(addresses) > 1:
+                raise FeedError("The file holds several meters, so one meter_id cannot name them. Remove that setting.")
+            return [stated]
+        numbers = [address.rpartition("/")[2] for address in addresses]
+        if len(set(numbers)) < len(numbers):
+            numbers = [re.sub(r".*?([^/]*)/UsagePoint/", r"\1-", address[-200:]) for address in addresses]
+        stem = self.source.stem
+        found = [n if len(n) >= SHORTEST_ID else stem if len(numbers) == 1 else f"{stem}-{n}" for n in numbers]
+        self.source.note(
+            f"The meter id, {quoted(found[0])}, comes from the usage point or the file's name (setting: meter_id)."
+        )
+        return found
+
+    def _finest(self, blocks: list[_Block]) -> Iterator[tuple[_Block, Bools]]:
+        """Where one flow is given at several lengths, each time counts once, at the shortest."""
+        spans: dict[tuple[str | None, float], list[Floats]] = defaultdict(list)
+        for block in blocks:
+            for duration_s in np.unique(block.duration_s):
+                spans[block.flow, duration_s].append(block.start_s[block.duration_s == duration_s])
+        starts = {kind: np.sort(np.concatenate(parts)) for kind, parts in spans.items()}
+        for block in blocks:
+            keep = np.ones(len(block.start_s), bool)
+            for (flow, duration_s), finer in starts.items():
+                within = np.searchsorted(finer, block.start_s + block.duration_s) > np.searchsorted(
+                    finer, block.start_s
+                )
+                keep &= ~(
+                    (flow == block.flow) & (block.duration_s > duration_s) & (within | (block.duration_s >= DAY_S))
+                )
+            if not keep.all():
+                self.source.note("Longer readings that cover the same time as shorter ones are left out.")
+            yield block, keep
+
+
+def _block(entry: Entry, facts: dict[str, str]) -> _Block:
+    start_s, duration_s, value, quality, line = np.array(entry.readings).reshape(-1, len(READING_FIELDS)).T
+    length = facts.get("intervalLength", "")
+    duration_s = np.where(np.isnan(duration_s), int(length) if re.fullmatch(r"\d{1,9}", length) else 0, duration_s)
+    if np.isnan(start_s).all() and re.fullmatch(r"\d{1,12}", entry.facts.get("start", "")):
+        start_s = int(entry.facts["start"]) + np.cumsum(duration_s) - duration_s
+    _refuse(
+        np.isnan(start_s) | (duration_s <= 0), line, "The reading has no start or no duration. Download the file again."
+    )
+    return _Block(facts, start_s, duration_s, value, quality, line)
+
+
+def _preferred(blocks: list[_Block]) -> list[_Block]:
+    """Energy before power; import and export if both are there, else the net value."""
+    best = min(block.rank for block in blocks)
+    blocks = [block for block in blocks if block.rank == best]
+    flows = {block.flow for block in blocks}
+    use_net = NET in flows and not flows >= {IMPORT, EXPORT}
+    return [block for block in blocks if (block.flow == NET) == use_net]
+
+
+def _table(meter_id: str, block: _Block, keep: Bools) -> pa.Table:
+    power = block.facts.get("powerOfTenMultiplier") or "0"
+    if not re.fullmatch(r"[-+]?1?\d", power):
+        raise FeedError(
+            f"{quoted(power)} is no powerOfTenMultiplier. Download the file again.", line=int(block.line[0])
+        )
+    kwh = block.value / 10.0 ** (3 - int(power)) * (block.duration_s / 3600 if block.facts["uom"] == WATTS else 1)
+    odd = keep & ((block.duration_s > DAY_S) | (block.duration_s % 60 != 0))
+    _refuse(odd, block.line, "The reading lasts over a day, or no whole number of minutes. Download usage by interval.")
+    _refuse(np.abs(kwh) > LARGEST, block.line, "The value is no possible reading. Download the file again.")
+    by_default = block.facts.get("defaultQuality") in ESTIMATED_QUALITIES
+    columns = {
+        "meter_id": repeated(meter_id, len(kwh)),
+        "interval_start": to_arrow(block.start_s.astype(np.int64), INSTANT),
+        "kwh": to_arrow(0 - np.abs(kwh) if block.flow == EXPORT else kwh),
+        "channel": repeated(EXPORT if block.flow == EXPORT else IMPORT, len(kwh)),
+        "interval_minutes": to_arrow((np.minimum(block.duration_s, DAY_S) // 60).astype(np.int16)),
+        "estimated": to_arrow(np.where(np.isnan(block.quality), by_default, block.quality == 1)),
+        "line": to_arrow(block.line.astype(np.int64)),
+    }
+    return pa.table(columns).filter(to_arrow(keep))
+
+
+def _refuse(wrong: Bools, lines: Floats, cause: str) -> None:
+    if wrong.any():
+        raise FeedError(cause, line=int(lines[wrong.argmax()]))

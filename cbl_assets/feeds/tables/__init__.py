@@ -1,0 +1,1 @@
+"""The general readers of meter, weather, event and roster tables."""

@@ -1,0 +1,67 @@
+"""The rows of a table that hold data, without empty rows, repeated headers, totals and remarks."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pyarrow.compute as pc
+
+from cbl_assets.core.arrays import Bools
+from cbl_assets.feeds.arrow_buffers import to_numpy
+from cbl_assets.feeds.files.table import Cells, Rows, Table, Wanted, blank, is_text
+from cbl_assets.feeds.values.headings import key
+
+_REMARK = re.compile(
+    r"#(?!#|N/A|\w+[!?])|\*|```|-{3}|={3}|\(\d+ (rows?|records?)\b"  # but not a spreadsheet's #### or #REF!
+    r"|((grand |sub-?)?totals?|sum|summe|gesamt|end of|generated|exported|printed|created|source|notes?|disclaimer"
+    r"|copyright|data for period)\b",
+    re.IGNORECASE,
+)
+
+
+def data_rows(table: Table, wanted: Wanted, anchor: int) -> Iterator[Rows]:
+    """`anchor` is a column of dates or times, which every row of data has."""
+    for rows in table.read(with_first_column(table, wanted)):
+        if len(kept := without_noise(rows, anchor)):
+            yield kept
+
+
+def with_first_column(table: Table, wanted: Wanted) -> Wanted:
+    """Remarks stand in the first column, whatever it is for."""
+    if not table.separator or 0 in wanted.positions:
+        return wanted
+    return Wanted([0, *wanted.positions], [0, *wanted.varied], wanted.numbers, wanted.decimal)
+
+
+def without_noise(rows: Rows, anchor: int) -> Rows:
+    stamps = rows[anchor]
+    if is_text(stamps):
+        odd = ~to_numpy(pc.match_substring_regex(stamps.encoded[1], r"^\s*\d"))
+        suspects = stamps.spread(odd) if odd.any() else odd[:0]
+    else:
+        suspects = blank(stamps)
+    if not suspects.any():
+        return rows
+    keep = ~suspects
+    keep[suspects] = ~_is_noise(rows.where(suspects), anchor)
+    return rows.where(keep)
+
+
+def _is_noise(rows: Rows, anchor: int) -> Bools:
+    noise = all_blank(rows, rows.columns) | is_heading(rows[anchor]) | rows[anchor].convert(_is_remark, bool)
+    if 0 in rows.columns:
+        noise |= blank(rows[anchor]) & rows[0].convert(_is_remark, bool)
+    return noise
+
+
+def _is_remark(text: str) -> bool:
+    return bool(_REMARK.match(text))
+
+
+def all_blank(rows: Rows, positions: Collection[int]) -> Bools:
+    return np.logical_and.reduce([blank(rows[at]) for at in positions])
+
+
+def is_heading(cells: Cells) -> Bools:
+    heading = key(cells.heading)
+    return cells.convert(lambda text: key(text) == heading, bool)

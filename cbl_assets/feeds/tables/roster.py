@@ -1,0 +1,126 @@
+"""The meters file: who takes part, and when."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cbl_assets.core.errors import FeedError
+from cbl_assets.core.feed_settings import FeedSettings
+from cbl_assets.feeds.arrow_buffers import encode, repeated, to_arrow, to_numpy
+from cbl_assets.feeds.files.source import Source, quoted, rejecting
+from cbl_assets.feeds.files.table import Cells, Rows, Table, Unreadable, Wanted
+from cbl_assets.feeds.tables.data_rows import all_blank, is_heading
+from cbl_assets.feeds.tables.opening import only_table
+from cbl_assets.feeds.values.date_columns import StampReader, stamp_reader
+from cbl_assets.feeds.values.date_spellings import DATE, OFFSET
+from cbl_assets.feeds.values.headings import METER_ID, Headings
+from cbl_assets.feeds.values.ids import ids
+from cbl_assets.feeds.values.zones import DAY_S, midnight
+
+SCHEMA = pa.schema(
+    [(name, pa.string()) for name in ("meter_id", "role", "segment", "station_id")]
+    + [(name, pa.date32()) for name in ("enrolled_from", "enrolled_to")]
+)
+SYNONYMS = {
+    "meter_id": f"{METER_ID} id",
+    "role": "role",
+    "segment": "segment",
+    "station_id": "stationid station weatherstation",
+    "enrolled_from": "enrolledfrom",
+    "enrolled_to": "enrolledto enrolleduntil",
+}
+_HINTS = {
+    "role": "control|particip|treat",
+    "segment": "^segm",
+    "station_id": "^station",
+    "enrolled_from": "^(?!.*(to|end|until)$).*enrol|^(start|from|join)(ed|date)?$",
+    "enrolled_to": "enrol.*(to|end|until)|^(end|to|until|left)(date)?$",
+}
+
+
+def read_roster(path: Path, *, settings: FeedSettings, name: str | None = None) -> pa.Table:
+    """One row a meter, with the columns of SCHEMA. Both enrolment dates are included in the enrolment."""
+    with rejecting(name or path):
+        source = Source.at(path, name, settings, None)
+        pieces = [piece for found in only_table(source, SYNONYMS, ["meter_id"]) for piece in _pieces(*found)]
+        return _one_row_each(pa.concat_tables(pieces)) if pieces else SCHEMA.empty_table()
+
+
+def _pieces(source: Source, table: Table, headings: Headings) -> Iterator[pa.Table]:
+    headings.refuse_near_misses(_HINTS, table.header_line)
+    read = stamp_reader(source, table, headings.positions("enrolled_from", "enrolled_to"))
+    for rows in table.read(Wanted(headings.roles.values(), headings.positions("meter_id"))):
+        rows = _listed(rows, headings.roles["meter_id"])
+        cells = {role: rows[at] for role, at in headings.roles.items()}
+        columns = {field.name: pa.nulls(len(rows), field.type) for field in SCHEMA}
+        columns |= {"role": repeated("participant", len(rows))} | {
+            role: _column(role, cells[role], read) for role in cells
+        }
+        if "enrolled_to" in cells:
+            backwards = to_numpy(pc.less(columns["enrolled_to"], columns["enrolled_from"]))
+            cells["enrolled_to"].refuse(backwards, "is before the enrolment starts. Correct it.")
+        yield pa.table(columns | {"line": to_arrow(rows.lines)})
+
+
+def _listed(rows: Rows, id_position: int) -> Rows:
+    """Without empty rows and repeated headers, neither of which has a digit for an id."""
+    texts = rows[id_position].array.cast(pa.string())
+    suspects = ~to_numpy(pc.match_substring_regex(texts, "[0-9]"))
+    keep, few = ~suspects, rows.where(suspects)
+    keep[suspects] = ~(all_blank(few, few.columns) | is_heading(few[id_position]))
+    return rows.where(keep)
+
+
+def _column(role: str, cells: Cells, read: StampReader) -> pa.Array:
+    if role == "meter_id":
+        return ids(cells)
+    if role.startswith("enrolled"):
+        return _dates(cells, read)
+    if role == "station_id":
+        texts = ids(cells, optional=True)
+    else:
+        texts = cells.rewritten(
+            _role if role == "role" else partial(unicodedata.normalize, "NFC")
+        ).array.dictionary_decode()
+    return pc.if_else(to_arrow(to_numpy(pc.binary_length(texts)) > 0), texts, pa.nulls(len(texts), pa.string()))
+
+
+def _role(text: str) -> str:
+    if text.lower() not in ("", "participant", "control"):
+        raise Unreadable("is no role. Use participant or control.")
+    return text.lower() or "participant"
+
+
+def _dates(cells: Cells, read: StampReader) -> pa.Array:
+    """The day as written, whatever time or offset follows it."""
+    if pa.types.is_timestamp(cells.array.type):
+        return cells.array.cast(pa.date32())
+    stamps = read(cells.rewritten(lambda text: re.sub(r"(?<=\d)[T ]\d\d?:\d\d.*", "", text)))
+    given = stamps.parts > 0
+    wrong = ~stamps.have(DATE) | stamps.have(OFFSET) | (stamps.seconds < midnight(date(1899, 1, 1)))
+    cells.refuse(given & wrong, "is not a date. Write it like 2025-07-31.")
+    return to_arrow((stamps.seconds // DAY_S).astype(np.int32), pa.date32(), ~given)
+
+
+def _one_row_each(table: pa.Table) -> pa.Table:
+    codes, meter_ids = encode(table["meter_id"])
+    if len(meter_ids) < len(table):
+        firsts = np.unique(codes, return_index=True)[1]
+        for name in SCHEMA.names[1:]:
+            values = encode(table[name])[0]
+            if (differs := values != values[firsts[codes]]).any():
+                row, lines = int(differs.argmax()), to_numpy(table["line"])
+                raise FeedError(
+                    f"Meter {quoted(meter_ids[codes[row]].as_py())} is also on line {lines[firsts[codes[row]]]}, "
+                    f"with another {name}. List each meter once.",
+                    line=int(lines[row]),
+                )
+        table = table.take(to_arrow(firsts))
+    return table.select(SCHEMA.names)

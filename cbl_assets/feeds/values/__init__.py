@@ -1,0 +1,1 @@
+"""Cells to values: numbers, ids, times, zones and units."""

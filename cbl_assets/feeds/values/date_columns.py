@@ -1,0 +1,115 @@
+"""Columns of dates and times, and whether a file writes the day or the month first."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from cbl_assets.core.arrays import Bools, Ints
+from cbl_assets.core.errors import FeedError
+from cbl_assets.feeds.arrow_buffers import to_numpy
+from cbl_assets.feeds.files.source import Source, quoted, setting
+from cbl_assets.feeds.files.table import Cells, Table, blank
+from cbl_assets.feeds.values.date_spellings import DATE, OFFSET, TIME, day_and_month, parse_moment
+from cbl_assets.feeds.values.zones import DAY_S, to_instants
+
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    seconds: Ints
+    parts: Ints  # of moments.DATE, TIME and OFFSET
+
+    def have(self, part: int) -> Bools:
+        return (self.parts & part) > 0
+
+    def instants(self, zone: tzinfo) -> Ints:
+        """With no regard to row order: a repeated time is its first pass."""
+        placed = self.have(OFFSET) | ~self.have(DATE)
+        if placed.all():
+            return self.seconds
+        instants = self.seconds.copy()
+        instants[~placed] = to_instants(zone, self.seconds[~placed])
+        return instants
+
+    def on(self, days: "Stamps") -> "Stamps":
+        """Give a day to the times that have none."""
+        bare = self.have(TIME) & ~self.have(DATE) & days.have(DATE)
+        midnights = np.where(days.have(OFFSET), days.seconds, days.seconds // DAY_S * DAY_S)
+        parts = np.where(bare, self.parts | days.parts, self.parts)
+        return Stamps(np.where(bare, self.seconds + midnights, self.seconds), parts)
+
+
+@dataclass(frozen=True)
+class StampReader:
+    order: str | None
+    zone: tzinfo
+
+    def __call__(self, cells: Cells) -> Stamps:
+        if pa.types.is_timestamp(cells.array.type):
+            ticks = _TICKS[cells.array.type.unit]
+            parts = np.int8(DATE | TIME | (OFFSET if cells.array.type.tz else 0)) * to_numpy(cells.array.is_valid())
+            return Stamps((to_numpy(cells.array, 0) + ticks // 2) // ticks, parts)
+        parsed = np.array(cells.distinct(partial(parse_moment, self.order, self.zone)), np.int64).reshape(-1, 2)
+        return Stamps(cells.spread(parsed[:, 0].copy()), cells.spread(parsed[:, 1].astype(np.int8)))
+
+    def timed(self, cells: Cells) -> Stamps:
+        """Stamps from a column that may hold bare times."""
+        return self(cells if pa.types.is_timestamp(cells.array.type) else cells.rewritten(_with_colon))
+
+    def dated(self, cells: Cells, days: Cells | None = None) -> Stamps:
+        """Stamps that must each have a date, which may stand in a column of its own."""
+        stamps = self(cells) if days is None else self.timed(cells).on(self.dated(days))
+        cells.refuse(~stamps.have(DATE), "has no date or time. Write it like 2025-07-31 16:00, or remove the row.")
+        return stamps
+
+
+def _with_colon(text: str) -> str:
+    """Beside a date, 1630 is a time."""
+    return re.sub(r"^(\d\d?)(\d\d)$", r"\1:\2", text)
+
+
+def stamp_reader(
+    source: Source, table: Table, positions: Collection[int], usual_order: str | None = None
+) -> StampReader:
+    """A reader for a file's date columns. `usual_order` is the layout's, for dates that do not show their own."""
+    return StampReader(source.mapping.date_order or _date_order(source, table, positions, usual_order), source.zone)
+
+
+def _date_order(source: Source, table: Table, positions: Collection[int], usual_order: str | None) -> str | None:
+    doubt: FeedError | None = None
+    dotted, numeric = True, False
+    for count, rows in enumerate(table.scan(positions) if positions else ()):
+        for cells in rows.columns.values():
+            for code, text in enumerate([] if pa.types.is_temporal(cells.array.type) else cells.texts):
+                if not (numbers := day_and_month(text)):
+                    continue
+                first, second, mark = numbers
+                if max(first, second) > 12:
+                    return _announced(source, "dmy" if first > 12 else "mdy")
+                numeric, dotted = True, dotted and mark == "."
+                if first != second and not doubt:
+                    doubt = _ambiguous(text, int(cells.lines[(cells.encoded[0] == code).argmax()]))
+        if not numeric and (count or not any(blank(cells).all() for cells in rows.columns.values())):
+            break
+    if doubt and not (usual_order or dotted):
+        raise doubt
+    return _announced(source, "dmy" if dotted else usual_order or "dmy") if doubt else usual_order
+
+
+def _ambiguous(text: str, line: int) -> FeedError:
+    remedy = setting('date_order = "dmy" or "mdy"')
+    return FeedError(
+        f"{quoted(text)} is ambiguous: no date in the file shows if the day or month is first. {remedy}", line=line
+    )
+
+
+def _announced(source: Source, order: str) -> str:
+    source.note(f"Dates are read {_ORDER_NAMES[order]} (setting: date_order).")
+    return order

@@ -1,0 +1,30 @@
+import pytest
+
+from tests.support.feeds import (
+    nem12_day,
+)
+
+E1 = "200,N1,E1B1,1,E1,N1,7,kWh,30,\n"
+
+
+def test_nem12_channels_and_quality(read):
+    content = E1 + nem12_day(20240713, [1] * 48, "V") + "400,1,1,S14,,\n400,2,2,N,,\n400,3,48,A,,\n"
+    content += "200,N1,E1B1,2,B1,N1,7,kwh,15\n" + nem12_day(20240713, [2] * 96, "E52")
+    content += "200,N1,E1B1,3,Q1,N1,7,kVArh,30\n" + nem12_day(20240713, [9] * 48)
+    rows = [(row["channel"], row["kwh"], row["estimated"], row["interval_minutes"]) for row in read.rows(content)]
+    assert rows[:3] == [("import:E1", 1, True, 30), ("import:E1", None, False, 30), ("import:E1", 1, False, 30)]
+    assert rows[48:] == [("export:B1", -2, True, 15)] * 96
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (E1 + nem12_day(20240713, [1] * 96), "line 2.*has 96 values"),
+        (E1 + nem12_day(20240713, [1] * 47), "line 2.*has 47 values"),
+        (E1 + nem12_day(20240713, [1] * 48)[:60], "line 2.*cut short"),
+        (E1 + nem12_day(20240713, [1] * 48) + "400,1,49,A\n", "line 3.*no range"),
+        ("100,NEM13,202407150400,A,B\n", "cumulative"),
+    ],
+)
+def test_nem12_faults(read, content, cause):
+    read.refusal(content, cause)
