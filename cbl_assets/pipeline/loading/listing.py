@@ -9,6 +9,7 @@ from cbl_assets.core.folder import Folder
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import fingerprint
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.feeds.files import sightings
 
 KINDS = ("meters", "events", "meter", "weather")
 # What editors, file managers and unfinished transfers leave in a folder.
@@ -80,16 +81,13 @@ def reader_hash(programme: Programme, file: FeedFile, *, rejected: bool) -> str:
 
 def changes(programme: Programme, warehouse: Warehouse) -> tuple[list[FeedFile], list[str]]:
     """The files that may hold something new, and the names of those that have gone."""
-    known = {
-        name: (stamp, reader, rejected)
-        for name, stamp, reader, rejected in warehouse.rows(
-            "select path, stamp, reader_hash, error is not null from feed_files where present"
-        )
-    }
+    known = {name: seen for name, seen in sightings(warehouse).items() if seen.present}
     files = feed_files(programme.folder)
 
     def unchanged(file: FeedFile) -> bool:
-        stamp, reader, rejected = known.get(file.name, (None, None, False))
-        return stamp == file.stamp and reader == reader_hash(programme, file, rejected=rejected)
+        seen = known.get(file.name)
+        if seen is None or seen.stamp != file.stamp:
+            return False
+        return seen.reader_hash == reader_hash(programme, file, rejected=seen.error is not None)
 
     return [file for file in files if not unchanged(file)], sorted(known.keys() - {file.name for file in files})

@@ -1,48 +1,15 @@
-"""The meters file into the table `roster`."""
-
-from datetime import date
+"""The meters file into the warehouse."""
 
 from cbl_assets.core.programme import Programme
 from cbl_assets.feeds.tables.roster import read_roster
-from cbl_assets.pipeline.loading.keys import MeterKeys
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.staleness import Reason, mark_days, mark_events, mark_events_reading
+from cbl_assets.warehouse.feeds.meter_keys import MeterKeys
+from cbl_assets.warehouse.feeds.roster import replace_roster
 
 
 def load_roster(programme: Programme, warehouse: Warehouse, file: FeedFile, keys: MeterKeys) -> int:
-    """Replace the roster, and mark the events for which a meter's standing differs. Returns the number of meters."""
+    """Replace the roster. Returns the number of meters."""
     listed = read_roster(file.path, settings=programme.settings.feeds, name=file.name)
-    listed = listed.append_column("meter_key", [keys.of(listed["meter_id"])]).drop_columns("meter_id")
-    first_roster = not warehouse.value("select count(loaded_at) from feed_files where kind = 'meters'")
-    warehouse.execute("create or replace temp table given as from roster")
-    warehouse.execute("delete from roster")
-    warehouse.append("roster", listed)
-    if first_roster:
-        mark_events_reading(warehouse, Reason.ENROLMENT, date.min, date.max)
-    for (day,) in warehouse.rows("select distinct day from event_runs"):
-        if _standing_differs(warehouse, day):
-            # Later events of the period may have formed their groups, or chosen their method, on this day.
-            mark_events(warehouse, Reason.ENROLMENT, "$day between reads_from and day", day=day)
-    # A meter is expected to report until its enrolment ends.
-    before, after = (
-        f"(select meter_key, enrolled_to from {table} where enrolled_to is not null)" for table in ("given", "roster")
-    )
-    ends = f"select min(enrolled_to) from (({before} except {after}) union all ({after} except {before}))"
-    mark_days(warehouse, "day_quality", warehouse.column(f"select day from days where day > ({ends})"))
-    warehouse.execute("drop table given")
-    warehouse.mark_changed("meters")
+    replace_roster(warehouse, listed.append_column("meter_key", [keys.of(listed["meter_id"])]).drop_columns("meter_id"))
     return int(listed.num_rows)
-
-
-def _standing_differs(warehouse: Warehouse, day: date) -> bool:
-    before, after = (
-        f"""select meter_key, role, segment, station_id from {table}
-        where $day between coalesce(enrolled_from, $day) and coalesce(enrolled_to, $day)"""
-        for table in ("(from given except from roster)", "(from roster except from given)")
-    )
-    return bool(
-        warehouse.value(
-            f"select count(*) from (({before} except {after}) union all ({after} except {before}))", day=day
-        )
-    )

@@ -3,7 +3,6 @@
 from datetime import date
 
 from cbl_assets.core.clock import DAY, Clock, days_from
-from cbl_assets.quality.validation import HISTORY_DAYS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span
 from cbl_assets.warehouse.staleness import Reason, mark_days, mark_events_reading
@@ -12,13 +11,18 @@ from cbl_assets.warehouse.staleness import Reason, mark_days, mark_events_readin
 _MANY = 0.25
 
 
-def spread_changes(clock: Clock, warehouse: Warehouse) -> None:
-    if not warehouse.value("select count(*) from touched_meters"):
+def has_unmarked_changes(warehouse: Warehouse) -> bool:
+    return bool(warehouse.value("select exists (from touched_meters)"))
+
+
+def mark_changed_days(warehouse: Warehouse, clock: Clock, history_days: int) -> None:
+    """A day is judged against the `history_days` before it, so a change reaches that far on."""
+    if not has_unmarked_changes(warehouse):
         return
     with warehouse.transaction():
         _update_first_days(warehouse)
         _follow_horizon(clock, warehouse)
-        _mark_touched_days(warehouse)
+        _mark_touched_days(warehouse, history_days)
         mark_days(warehouse, "day_quality", warehouse.column("select day from days where verdict = 'pending'"))
         warehouse.execute("delete from touched_meters")
 
@@ -70,8 +74,7 @@ def _drop_days(warehouse: Warehouse, days: list[date]) -> None:
         warehouse.mark_changed("day_quality")
 
 
-def _mark_touched_days(warehouse: Warehouse) -> None:
-    """A day is judged against those before it, so a change reaches HISTORY_DAYS on."""
+def _mark_touched_days(warehouse: Warehouse, history_days: int) -> None:
     span = data_span(warehouse)
     if span is None:
         return
@@ -79,7 +82,7 @@ def _mark_touched_days(warehouse: Warehouse) -> None:
     counts = warehouse.rows(
         f"""select day, sum(meters)
         from (
-            select first_day, last_day + {HISTORY_DAYS} as last_day, count(*) as meters from touched_meters group by all
+            select first_day, last_day + {history_days} as last_day, count(*) as meters from touched_meters group by all
         )
         inner join days on day between first_day and last_day group by day"""
     )
@@ -92,6 +95,6 @@ def _mark_touched_days(warehouse: Warehouse) -> None:
         warehouse.execute(
             """insert into stale_meters
             select distinct meter_key from touched_meters where first_day <= $last and last_day >= $first""",
-            first=min(few) - HISTORY_DAYS * DAY,
+            first=min(few) - history_days * DAY,
             last=max(few),
         )

@@ -3,11 +3,11 @@ import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cbl_assets.pipeline.loading.keys import MeterKeys
 from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.columns import to_lists
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import connect
+from cbl_assets.warehouse.feeds.meter_keys import MeterKeys
 
 
 def test_rows_appended_across_row_groups_all_arrive_in_order():
