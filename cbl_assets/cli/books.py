@@ -19,8 +19,8 @@ def export(
     batch: Annotated[int | None, typer.Option(metavar="N", help="Write this earlier batch again.")] = None,
 ) -> None:
     """Write the ledger entries not yet billed as a numbered CSV batch."""
-    from cbl_assets.warehouse.billing import export_again, export_next
     from cbl_assets.warehouse.database import open_warehouse, require_warehouse
+    from cbl_assets.warehouse.payments.billing import export_again, export_next
 
     folder, out = Folder.existing(directory), out.resolve()
     existed = out.exists()

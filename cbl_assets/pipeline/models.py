@@ -14,6 +14,7 @@ from cbl_assets.baselines.method import Method
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.models import read_model, store_model
 
 _REMEMBERED = 128
 # The study's assets and an `auto` setting try the same days again and again.
@@ -39,23 +40,17 @@ def fit_and_store(warehouse: Warehouse, name: str, method: Method, history: Hist
     model = stored_model(warehouse, key)
     if model is None:
         model = method.fit(history)
-        warehouse.execute(
-            "insert or replace into models values ($key, $name, $model)", key=key, name=name, model=pickle.dumps(model)
-        )
+        store_model(warehouse, key, name, pickle.dumps(model))
     return key, model
 
 
 def stored_model(warehouse: Warehouse, key: str) -> Any:
     """None if there is none, or if it comes from libraries too old to load it."""
-    stored = warehouse.value("select model from models where input_hash = $key", key=key)
+    stored = read_model(warehouse, key)
     try:
         return stored and pickle.loads(stored)
     except (pickle.UnpicklingError, AttributeError, ImportError, TypeError, ValueError):
         return None
-
-
-def drop_unused_models(warehouse: Warehouse) -> None:
-    warehouse.execute("delete from models where input_hash not in (select input_hash from event_models)")
 
 
 def input_hash(method: Method, history: History) -> str:

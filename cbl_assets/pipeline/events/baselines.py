@@ -20,7 +20,7 @@ from cbl_assets.pipeline.events.measure import Measure
 from cbl_assets.pipeline.events.pools import pool_name
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
 from cbl_assets.pipeline.events.units import participants
-from cbl_assets.pipeline.models import drop_unused_models, fit_and_store, fit_once
+from cbl_assets.pipeline.models import fit_and_store, fit_once
 from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named, store_terms, stored_terms, terms_for_new_event
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
@@ -33,6 +33,7 @@ from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_calendar, read_events, verdicts
+from cbl_assets.warehouse.payments.models import drop_unused_models
 from cbl_assets.warehouse.staleness import Reason, events_wait_for, mark_events
 
 log = logging.getLogger(__name__)
