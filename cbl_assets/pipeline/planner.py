@@ -10,7 +10,7 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.marts.publishing import is_published
 from cbl_assets.pipeline.changes import watched
 from cbl_assets.pipeline.loading.listing import changes
-from cbl_assets.pipeline.studies.record import due_month
+from cbl_assets.pipeline.studies.due import due_month
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.staleness import events_wait_for
 

@@ -1,5 +1,7 @@
 """All that the report reads from the marts. Each query returns a few rows, however many meters there are."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,26 +41,33 @@ class Facts:
     days: list[Row]
 
 
-def read_facts(path: Path) -> Facts:
+@contextmanager
+def open_marts(path: Path) -> Iterator[tuple[Warehouse, Row]]:
+    """The published marts on the programme's clock, and the programme's own row."""
     with connect(path, read_only=True) as connection:
         marts = Warehouse(connection)
-        programme = marts.records("select * from programme")[0]
+        programme = query(marts, "programme")[0]
         marts.execute(f"set timezone = {literal(programme['timezone'])}")
-        events = _query(marts, "events")
+        yield marts, programme
+
+
+def read_facts(path: Path) -> Facts:
+    with open_marts(path) as (marts, programme):
+        events = query(marts, "events")
         return Facts(
             programme=programme,
-            study=next(iter(_query(marts, "study")), None),
-            attention=_query(marts, "attention")[0],
-            responders=_query(marts, "responders")[0],
+            study=next(iter(query(marts, "study")), None),
+            attention=query(marts, "attention")[0],
+            responders=query(marts, "responders")[0],
             ranking=_example(marts, "which_method_and_rule"),
             targets=_example(marts, "whom_to_target"),
             events=events,
             curves=_curves(marts, events, programme["interval_minutes"]),
-            **{name: _query(marts, name) for name in _LISTS},
+            **{name: query(marts, name) for name in _LISTS},
         )
 
 
-def _query(marts: Warehouse, name: str, **parameters: Any) -> list[Row]:
+def query(marts: Warehouse, name: str, **parameters: Any) -> list[Row]:
     return marts.records((Path(__file__).parent / "queries" / f"{name}.sql").read_text("utf-8"), **parameters)
 
 
@@ -76,5 +85,5 @@ def _curves(marts: Warehouse, events: list[Row], interval_minutes: int) -> dict[
         if curves and rows > _MOST_CURVE_ROWS:
             break
         where = {name: event[name] for name in ("event_id", "methods", "day")}
-        curves[event["event_id"]] = _query(marts, "curve", days=int(event["seconds"] // 86_400) + 3, **where)
+        curves[event["event_id"]] = query(marts, "curve", days=int(event["seconds"] // 86_400) + 3, **where)
     return {event_id: curve for event_id, curve in curves.items() if curve}

@@ -20,7 +20,6 @@ from cbl_assets.core.settings import Rule, Settings, SettlementSettings
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start
 from cbl_assets.pipeline.models import fit_once
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
-from cbl_assets.pipeline.studies.record import Study, read_study, rewriting
 from cbl_assets.pipeline.terms import methods_named, studied_names
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, own_errors
 from cbl_assets.settlement.threshold import optimal_threshold
@@ -32,25 +31,26 @@ from cbl_assets.warehouse.columns import to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import Who, select_meters
 from cbl_assets.warehouse.readings.panels import Shard
+from cbl_assets.warehouse.studies import Study, latest_event_day, read_study, rewriting, store_calibration
 
 log = logging.getLogger(__name__)
 
 
 def paid_choice(settings: Settings, warehouse: Warehouse, as_of: date) -> Choice:
     """What today's settings would pay by, in the period of the latest event."""
-    latest = warehouse.value("select max(day) from events where kind = 'reduce' and day <= $day", day=as_of)
+    latest = latest_event_day(warehouse, as_of)
     return choose_methods(warehouse, settings, period_start(warehouse, settings, latest or as_of + DAY))
 
 
 def try_methods(programme: Programme, warehouse: Warehouse, month: date) -> None:
     settings = programme.settings
-    study = read_study(settings, warehouse, month)
+    study = read_study(warehouse, programme.clock, month)
     if not study.evaluate:
         with rewriting(warehouse, "method_trials", study.as_of):
             return
     job, calibration = _prepare(settings, warehouse, study)
     with open_runner(programme, warehouse) as runner, rewriting(warehouse, "method_trials", study.as_of):
-        warehouse.append("study_methods", to_table(calibration), as_of=study.as_of)
+        store_calibration(warehouse, study.as_of, calibration)
         runner.store(job, select_meters(warehouse, Who.PARTICIPANTS), as_of=study.as_of)
 
 

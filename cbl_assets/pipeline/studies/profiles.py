@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
-import pyarrow as pa
-
 from cbl_assets.compute.job import Job, Tables
 from cbl_assets.compute.runner import open_runner
 from cbl_assets.core.clock import DAY
@@ -14,7 +11,6 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.models import fit_once
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
 from cbl_assets.pipeline.studies.methods import paid_choice
-from cbl_assets.pipeline.studies.record import read_study, rewriting
 from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.segments.group_accuracy import group_accuracy
 from cbl_assets.segments.profiles import (
@@ -26,10 +22,11 @@ from cbl_assets.segments.profiles import (
     shape_dictionary,
 )
 from cbl_assets.study.auto import FALLBACK
-from cbl_assets.warehouse.columns import to_numpy, to_table
+from cbl_assets.warehouse.columns import to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import Who, sample_meters, select_meters
 from cbl_assets.warehouse.readings.panels import Shard, read_panel
+from cbl_assets.warehouse.studies import read_profiles, read_study, rewriting, store_clustering, store_group_accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,42 +40,29 @@ class _Profiles:
 
 
 def profile(programme: Programme, warehouse: Warehouse, month: date) -> None:
-    study = read_study(programme.settings, warehouse, month)
+    study = read_study(warehouse, programme.clock, month)
     frame = frame_of(warehouse, programme.settings.program, study.as_of, PROFILE_DAYS - 1, study.as_of)
     model = fit_profiles(
         read_panel(warehouse, frame, sample_meters(warehouse, Who.ALL, study.as_of + DAY)), study.window
     )
     meters = select_meters(warehouse, Who.PARTICIPANTS_OR_SEEN, study.as_of)
     with open_runner(programme, warehouse) as runner, rewriting(warehouse, "meter_profiles", study.as_of):
-        warehouse.append("elbow_curve", to_table(elbow_curve(model)), as_of=study.as_of)
-        warehouse.append("shape_dictionary", to_table(shape_dictionary(model)), as_of=study.as_of)
+        store_clustering(warehouse, study.as_of, elbow_curve(model), shape_dictionary(model))
         runner.store(Job(frame, _Profiles(study.window, model)), meters, as_of=study.as_of)
 
 
 def score_groups(programme: Programme, warehouse: Warehouse, month: date) -> None:
     """For the paid method, and last_10 as a yardstick."""
     settings = programme.settings
-    study = read_study(settings, warehouse, month)
+    study = read_study(warehouse, programme.clock, month)
     methods = methods_named(settings, (paid_choice(settings, warehouse, study.as_of).default, FALLBACK))
     first = study.evaluate[0].day if study.evaluate else study.as_of
     frame = frame_of(warehouse, settings.program, first, look_back(methods.values()), study.as_of)
     samples = read_samples(warehouse, frame, study.as_of + DAY, methods.values(), Who.PARTICIPANTS)
-    clusters = warehouse.arrow(
-        """select coalesce(cluster, -1) as cluster from sampled inner join meter_keys using (meter_id)
-        left join (from meter_profiles where as_of = $as_of) using (meter_key) order by position""",
-        sampled=pa.table(
-            {
-                "meter_id": pa.array(samples.participants.meter_ids, pa.string()),
-                "position": np.arange(len(samples.participants)),
-            }
-        ),
-        as_of=study.as_of,
-    )
+    clusters, _ = read_profiles(warehouse, study.as_of, samples.participants.meter_ids)
     with rewriting(warehouse, "group_accuracy", study.as_of):
         for name, method in methods.items():
             sample, controls = samples.participants, samples.controls
             models = [fit_once(method, sample, window, controls) for window in study.evaluate]
-            rows = to_table(
-                group_accuracy(method, sample, controls, study.evaluate, to_numpy(clusters["cluster"]), models)
-            )
-            warehouse.append("group_accuracy", rows, as_of=study.as_of, method=name)
+            scores = group_accuracy(method, sample, controls, study.evaluate, clusters, models)
+            store_group_accuracy(warehouse, study.as_of, name, scores)

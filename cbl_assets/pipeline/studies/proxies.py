@@ -11,12 +11,12 @@ from cbl_assets.core.money import minor_digits
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.events.tuning import measured_impact
 from cbl_assets.pipeline.samples import event_windows, frame_of, read_samples
-from cbl_assets.pipeline.studies.record import STUDY_ASSETS, rewriting, settings_hash
+from cbl_assets.pipeline.studies.due import settings_hash
 from cbl_assets.study.proxy_days import STUDY_DAYS, select_proxy_days, study_window
-from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
 from cbl_assets.warehouse.meters import Who
+from cbl_assets.warehouse.studies import replace_study
 
 _WARM_UP_DAYS = 45
 
@@ -34,39 +34,23 @@ def open_study(programme: Programme, warehouse: Warehouse, month: date) -> None:
     sample = read_samples(warehouse, frame, as_of + DAY, (), Who.PARTICIPANTS).participants
     proxies = select_proxy_days(sample, window, [event.day for event in past], settings.study.proxy_days)
     impact, source = measured_impact(warehouse, settings, as_of)
-    with rewriting(warehouse, "proxy_days", as_of):
-        _drop_month(warehouse, month)
-        warehouse.insert(
-            "studies",
-            as_of=as_of,
-            settings_hash=settings_hash(settings, warehouse),
-            first_slot=window.first_slot,
-            end_slot=window.end_slot,
-            notified_slot=window.notified_slot,
-            clock_window=_clock_hours(window),
-            selector=proxies.selector,
-            paid_method=settings.baseline.method,
-            paid_rule=settings.settlement.rule,
-            minor_unit=Decimal(1).scaleb(-minor_digits(settings.program.currency)),
-            load_impact=impact,
-            load_impact_source=source,
-            note=" ".join(proxies.notes) or None,
-            finished_assets=[],
-        )
-        for purpose, days in (("calibrate", proxies.calibrate), ("evaluate", proxies.evaluate)):
-            for day in days:
-                warehouse.insert("proxy_days", as_of=as_of, day=day, purpose=purpose)
-
-
-def _drop_month(warehouse: Warehouse, month: date) -> None:
-    """Also drops studies of days that a changed file has since taken back."""
-    for asset in STUDY_ASSETS:
-        for table in WRITTEN_BY[asset]:
-            warehouse.execute(
-                f"delete from {table} where date_trunc('month', as_of) = $month or as_of > (select max(day) from days)",
-                month=month,
-            )
-        warehouse.mark_changed(asset)
+    replace_study(
+        warehouse,
+        as_of,
+        {"calibrate": proxies.calibrate, "evaluate": proxies.evaluate},
+        settings_hash=settings_hash(settings, warehouse),
+        first_slot=window.first_slot,
+        end_slot=window.end_slot,
+        notified_slot=window.notified_slot,
+        clock_window=_clock_hours(window),
+        selector=proxies.selector,
+        paid_method=settings.baseline.method,
+        paid_rule=settings.settlement.rule,
+        minor_unit=Decimal(1).scaleb(-minor_digits(settings.program.currency)),
+        load_impact=impact,
+        load_impact_source=source,
+        note=" ".join(proxies.notes) or None,
+    )
 
 
 def _clock_hours(window: Window) -> str:

@@ -10,12 +10,11 @@ import pyarrow as pa
 from cbl_assets.baselines.method import Method
 from cbl_assets.compute.job import Job, Tables
 from cbl_assets.compute.runner import open_runner
-from cbl_assets.core.arrays import Floats
+from cbl_assets.core.arrays import Columns, Floats
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.events import Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.samples import frame_of, look_back
-from cbl_assets.pipeline.studies.record import read_study, rewriting
 from cbl_assets.pipeline.terms import methods_named, stored_terms
 from cbl_assets.segments.responders import rank_targets, responder_statistics
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, EVIDENCE_WIDTH, own_errors
@@ -23,9 +22,16 @@ from cbl_assets.study.proxy_days import STUDY_DAYS
 from cbl_assets.warehouse.columns import positions, to_matrix, to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
-from cbl_assets.warehouse.engine import literal
 from cbl_assets.warehouse.meters import Who, select_meters
 from cbl_assets.warehouse.readings.panels import Shard
+from cbl_assets.warehouse.studies import (
+    measured_events,
+    paid_baselines_query,
+    read_profiles,
+    read_study,
+    rewriting,
+    store_responders,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +64,13 @@ class _Responses:
 
 
 def find_responders(programme: Programme, warehouse: Warehouse, month: date) -> None:
-    as_of = read_study(programme.settings, warehouse, month).as_of
+    as_of = read_study(warehouse, programme.clock, month).as_of
     meters = select_meters(warehouse, Who.PARTICIPANTS)
     with open_runner(programme, warehouse) as runner, rewriting(warehouse, "responders", as_of):
         parts = [tables["statistics"] for tables in runner.results(_job(programme, warehouse, as_of), meters)]
         if parts:
             statistics = pa.concat_tables(parts)
-            warehouse.append("responders", _ranked(warehouse, as_of, meters, statistics), as_of=as_of)
+            store_responders(warehouse, as_of, _ranked(warehouse, as_of, meters, statistics))
 
 
 def _job(programme: Programme, warehouse: Warehouse, as_of: date) -> Job:
@@ -72,37 +78,23 @@ def _job(programme: Programme, warehouse: Warehouse, as_of: date) -> Job:
     days_back = max(look_back(method for event in events for method in event.methods.values()), EVIDENCE_DAYS)
     first = events[0].window.day if events else as_of
     frame = frame_of(warehouse, programme.settings.program, first, days_back if events else 0, as_of)
-    ids = ", ".join(literal(event.event_id) for event in events) or "null"
-    paid = f"""select b.* from baselines as b semi join (from settlements where status <> 'held')
-        using (event_id, meter_key, method) where event_id in ({ids})"""
+    paid = paid_baselines_query(event.event_id for event in events)
     return Job(frame, _Responses(events), {"paid": paid}, sum(len(event.window.slots) for event in events))
 
 
 def _past_events(programme: Programme, warehouse: Warehouse, as_of: date) -> list[_PastEvent]:
-    paid_by = dict(warehouse.rows("select event_id, list(distinct method) from settlements group by all"))
-    lengths = dict(warehouse.rows("select event_id, len(starts_at) from event_intervals"))
-    events = []
+    measured, events = measured_events(warehouse), []
     for event in read_events(warehouse, as_of - STUDY_DAYS * DAY, as_of):
         window, terms = Window.of(event, programme.clock), stored_terms(warehouse, event.event_id)
+        length, paid_by = measured.get(event.event_id, (0, []))
         # A closed event that was edited afterwards no longer matches its stored baselines.
-        if terms and window.last_day <= as_of and lengths.get(event.event_id) == len(window.slots):
-            events.append(
-                _PastEvent(event.event_id, window, methods_named(terms, sorted(paid_by.get(event.event_id, []))))
-            )
+        if terms and window.last_day <= as_of and length == len(window.slots):
+            events.append(_PastEvent(event.event_id, window, methods_named(terms, paid_by)))
     return events
 
 
-def _ranked(warehouse: Warehouse, as_of: date, meters: pa.Table, statistics: pa.Table) -> pa.Table:
-    profiles = warehouse.arrow(
-        """select coalesce(cluster, -1) as cluster, window_kwh
-        from ranked left join (from meter_profiles where as_of = $as_of) using (meter_key) order by meter_key""",
-        ranked=meters.select(["meter_key"]),
-        as_of=as_of,
-    )
+def _ranked(warehouse: Warehouse, as_of: date, meters: pa.Table, statistics: pa.Table) -> Columns:
+    meter_ids = to_numpy(meters["meter_id"])
     columns = {name: to_numpy(statistics[name]) for name in statistics.column_names}
-    clusters, window_kwh = (to_numpy(column) for column in profiles.columns)
-    columns |= rank_targets(columns, clusters, window_kwh, to_numpy(meters["meter_id"]))
-    stored = warehouse.column("select column_name from (describe responders)")
-    return to_table(
-        {name: columns[name] for name in stored if name in columns} | {"meter_key": to_numpy(meters["meter_key"])}
-    )
+    columns |= rank_targets(columns, *read_profiles(warehouse, as_of, meter_ids), meter_ids)
+    return columns | {"meter_key": to_numpy(meters["meter_key"])}
