@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.words import counted
+from cbl_assets.warehouse.alerts import mark_delivered, record_delivery, undelivered_count, waiting_for_channel
 from cbl_assets.warehouse.database import Warehouse
 
 log = logging.getLogger(__name__)
@@ -79,30 +80,12 @@ def channels(programme: Programme) -> list[Channel]:
 def deliver(programme: Programme, warehouse: Warehouse) -> int:
     """Send each channel what it has not had. Returns the number of alerts still undelivered."""
     for channel in channels(programme):
-        waiting = warehouse.rows(
-            """select alert_id, severity, code, message from alerts
-            anti join (from alert_deliveries where channel = $channel) using (alert_id)
-            where delivered_at is null order by severity, alert_id desc""",
-            channel=channel.key,
-        )
-        if waiting and _send_digest(programme, channel, [alert[1:] for alert in waiting]):
-            warehouse.execute(
-                "insert into alert_deliveries select unnest($ids), $channel",
-                ids=[alert[0] for alert in waiting],
-                channel=channel.key,
-            )
+        waiting = waiting_for_channel(warehouse, channel.key)
+        if waiting and _send_digest(programme, channel, [(a.severity, a.code, a.message) for a in waiting]):
+            record_delivery(warehouse, channel.key, [alert.alert_id for alert in waiting])
     if programme.settings.alerts.urls:
-        with warehouse.transaction():
-            done = warehouse.column(
-                """update alerts set delivered_at = now() where delivered_at is null and alert_id in (
-                    select alert_id from alert_deliveries
-                    group by alert_id having list_has_all(list(channel), $channels)
-                ) returning alert_id""",
-                channels=[channel.key for channel in channels(programme)],
-            )
-            if done:
-                warehouse.mark_changed("alerts")
-    return int(warehouse.value("select count(*) from alerts where delivered_at is null"))
+        mark_delivered(warehouse, [channel.key for channel in channels(programme)])
+    return undelivered_count(warehouse)
 
 
 def send_unstored(programme: Programme, severity: str, code: str, message: str) -> bool:

@@ -37,6 +37,7 @@ def bring_up_to_date(
     from cbl_assets.pipeline.planner import steps
     from cbl_assets.pipeline.state import read_state
     from cbl_assets.quality.sidecar import sidecar
+    from cbl_assets.warehouse.alerts import alerts_after, last_alert_id
     from cbl_assets.warehouse.database import open_warehouse
 
     with progress(), open_warehouse(programme.folder) as warehouse:
@@ -46,7 +47,7 @@ def bring_up_to_date(
         step = next(steps(programme, warehouse, study=study), None)
         if step is None and not warehouse.recall("running"):
             return read_state(programme, warehouse), None
-        known = warehouse.value("select count(*) from alerts")
+        known = last_alert_id(warehouse)
         with sidecar() if step and step.stage in ("feeds", "days") else nullcontext():
             from cbl_assets.defs.catch_up import catch_up
             from cbl_assets.defs.instance import open_instance
@@ -54,8 +55,8 @@ def bring_up_to_date(
             with open_instance(programme.folder) as instance:
                 catch_up(programme, warehouse, instance, study=study)
         # The state itself shows these three.
-        told = "code not in ('file_rejected', 'day_blocked', 'feed_overdue')"
-        raised = warehouse.column(f"select message from alerts where alert_id > {known} and {told} order by alert_id")
+        told = ("file_rejected", "day_blocked", "feed_overdue")
+        raised = [alert.message for alert in alerts_after(warehouse, known) if alert.code not in told]
         return read_state(programme, warehouse), raised
 
 
@@ -91,6 +92,7 @@ def run(
 
 def status(directory: Directory = HERE) -> None:
     """Show the programme's state at a glance."""
+    from cbl_assets.alerts.review import failure_causes
     from cbl_assets.cli.summary import print_state
     from cbl_assets.pipeline.planner import steps
     from cbl_assets.pipeline.state import read_state
@@ -103,7 +105,7 @@ def status(directory: Directory = HERE) -> None:
     try:
         with open_warehouse(programme.folder, read_only=True, wait=False) as warehouse:
             print_state(programme, read_state(programme, warehouse))
-            for cause in warehouse.column("select subject from alert_subjects where code = 'run_failed'"):
+            for cause in failure_causes(warehouse):
                 say(cause, "Failed    ")
             step = next(steps(programme, warehouse), None)
     except WarehouseBusyError:
@@ -137,6 +139,7 @@ def alerts(
     """List the latest alerts, or send a test."""
     from cbl_assets.alerts.delivery import channels, send_unstored
     from cbl_assets.core.programme import Programme
+    from cbl_assets.warehouse.alerts import alerts_after
     from cbl_assets.warehouse.database import open_warehouse
 
     programme = Programme.at(directory)
@@ -149,13 +152,10 @@ def alerts(
         say(f"Sent a test to {counted(len(channels(programme)), 'channel')}.")
         return
     with progress(), open_warehouse(programme.folder, read_only=True) as warehouse:
-        rows = warehouse.rows(
-            "select epoch(raised_at), severity, code, delivered_at is null, message from alerts "
-            f"order by alert_id desc limit {_RECENT_ALERTS}"
-        )
-    for raised_at, severity, code, undelivered, message in reversed(rows):
-        waiting = " (not delivered)" if undelivered and programme.settings.alerts.urls else ""
-        say(f"{programme.clock.local(raised_at):%Y-%m-%d %H:%M} {severity} {code}{waiting}")
-        say(message, "    ")
-    if not rows:
+        latest = alerts_after(warehouse)[-_RECENT_ALERTS:]
+    for alert in latest:
+        waiting = " (not delivered)" if not alert.delivered and programme.settings.alerts.urls else ""
+        say(f"{programme.clock.local(alert.raised_at):%Y-%m-%d %H:%M} {alert.severity} {alert.code}{waiting}")
+        say(alert.message, "    ")
+    if not latest:
         say("No alerts.")

@@ -3,9 +3,6 @@
 from datetime import date
 from typing import Any
 
-import pyarrow as pa
-
-from cbl_assets.core.clock import DAY
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import QualitySettings
@@ -14,7 +11,8 @@ from cbl_assets.quality.expectations import Outcome, run_suite
 from cbl_assets.quality.meter_days import EXPECTED_DAYS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
-from cbl_assets.warehouse.staleness import Reason, clear_days, mark_events, mark_events_reading, stale_days
+from cbl_assets.warehouse.readings.verdicts import day_summaries, fleet_size, passed_limits, store_checks
+from cbl_assets.warehouse.staleness import clear_days, stale_days
 
 # A day that has this share of the fleet's readings shows that the feed has moved past the days before it.
 _FEED_ARRIVED_SHARE = 0.1
@@ -43,37 +41,18 @@ def check_days(programme: Programme, warehouse: Warehouse, first: date, last: da
         if check.concerns(day)
     ]
     with warehouse.transaction():
-        warehouse.execute("delete from day_checks where day between $first and $last", first=first, last=last)
-        warehouse.append("day_checks", pa.Table.from_pylist(rows))
-        update_verdicts(warehouse, first, last, Reason.QUALITY)
-        warehouse.execute(
-            """update days set limits = if(verdict = 'passed', coalesce(limits, $limits), null)
-            where day between $first and $last and verdict <> 'crashed'""",
-            limits=programme.settings.quality.model_dump_json(),
-            first=first,
-            last=last,
-        )
+        store_checks(warehouse, first, last, rows, programme.settings.quality)
         clear_days(warehouse, "day_quality", first, last)
 
 
 def _summaries(warehouse: Warehouse, settings: QualitySettings, first: date, last: date) -> list[dict[str, Any]]:
     """A day keeps the limits under which it passed, so that stricter ones do not take back its payments."""
-    days = warehouse.records(
-        """select *, (select nullif(count(distinct station_id), 0) from weather_reports) as stations, null as age_days
-        from day_summaries where day between $first and $last order by day""",
-        first=first,
-        last=last,
-    )
-    kept = dict(warehouse.rows("select day, limits from days where limits is not null"))
-    return [
-        day | {"limits": QualitySettings.model_validate_json(kept[day["day"]]) if day["day"] in kept else settings}
-        for day in days
-    ]
+    kept = passed_limits(warehouse)
+    return [day | {"limits": kept.get(day["day"], settings)} for day in day_summaries(warehouse, first, last)]
 
 
 def _has_later_verdict(warehouse: Warehouse, day: date) -> bool:
-    later = "select count(*) from days where day > $day and verdict not in ('pending', 'unchecked')"
-    return bool(warehouse.value(later, day=day))
+    return (last_finished_day(warehouse) or date.min) > day
 
 
 def _pending_days(warehouse: Warehouse, days: list[dict[str, Any]]) -> set[date]:
@@ -81,14 +60,7 @@ def _pending_days(warehouse: Warehouse, days: list[dict[str, Any]]) -> set[date]
     pending: set[date] = set()
     if _has_later_verdict(warehouse, days[-1]["day"]):
         return pending
-    fleet = warehouse.value(
-        f"""select coalesce(max(meters), 0) from (
-            select count(*) as meters from meter_days where reported_intervals > 0 and day between $first and $last
-            group by day order by day desc limit {EXPECTED_DAYS}
-        )""",
-        first=days[0]["day"] - EXPECTED_DAYS * DAY,
-        last=days[-1]["day"],
-    )
+    fleet = fleet_size(warehouse, days[0]["day"], days[-1]["day"], EXPECTED_DAYS)
     for day in reversed(days):
         expected, finished, limits = day["expected_meters"], day["finished_meters"], day["limits"]
         arrived = day["reporting_meters"] * (day["completeness"] or 0) > _FEED_ARRIVED_SHARE * fleet
@@ -118,28 +90,3 @@ def _row(check: Check, day: DaySummary, settings: QualitySettings, outcome: Outc
         else 0,
         "detail": detail,
     }
-
-
-def update_verdicts(warehouse: Warehouse, first: date, last: date, reason: Reason) -> None:
-    """Derive the verdicts from the stored checks and releases."""
-    changed = warehouse.column(
-        """with accepted as (select day, unnest(checks) as check_name from releases),
-        judged as (
-            select day, case
-                when bool_or(outcome = 'pending') then 'pending'
-                when bool_or(outcome = 'crashed') then 'crashed'
-                when bool_or(outcome = 'failed' and (day, check_name) not in (from accepted)) then 'blocked'
-                when bool_or(outcome = 'failed') then 'released'
-                else 'passed' end as verdict
-            from day_checks where severity = 'error' and day between $first and $last group by day
-        )
-        update days set verdict = judged.verdict from judged
-        where days.day = judged.day and days.verdict <> judged.verdict returning days.day""",
-        first=first,
-        last=last,
-    )
-    if changed:
-        mark_events_reading(warehouse, reason, min(changed), max(changed))
-    ended = "provisional and period_last <= $day"
-    mark_events(warehouse, Reason.SETTLED, ended, measured=True, day=last_finished_day(warehouse) or date.min)
-    warehouse.mark_changed("day_quality")

@@ -5,66 +5,46 @@ from datetime import date
 
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.flags import DOUBTS, Flag
-from cbl_assets.pipeline.day_quality import update_verdicts
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
 from cbl_assets.warehouse.meters import key_of
+from cbl_assets.warehouse.readings.meter_days import flagged_days
+from cbl_assets.warehouse.readings.releases import record_release
+from cbl_assets.warehouse.readings.verdicts import blocked_days, update_verdicts, verdict_of
 from cbl_assets.warehouse.staleness import Reason, mark_events_reading
 
 
 def release_days(warehouse: Warehouse, first: date, last: date, why: str) -> list[date]:
     """Accept the blocked days of a span as they are."""
-    blocked = warehouse.rows(
-        """select day, list(check_name order by check_name) from day_checks inner join days using (day)
-        where verdict = 'blocked' and outcome = 'failed' and severity = 'error' and day between $first and $last
-        group by day order by day""",
-        first=first,
-        last=last,
-    )
+    blocked = [failed for failed in blocked_days(warehouse) if first <= failed.day <= last]
     if not blocked:
-        verdict = warehouse.value("select verdict from days where day = $day", day=first) or "without readings"
+        verdict = verdict_of(warehouse, first) or "without readings"
         raise UsageError(f"No day there is blocked ({first} is {verdict}). `cbl status` lists the blocked days.")
     with warehouse.transaction():
-        for day, checks in blocked:
-            _record(warehouse, day, None, checks, 0, why)
+        for failed in blocked:
+            _record(warehouse, failed.day, None, failed.checks, 0, why)
         update_verdicts(warehouse, first, last, Reason.RELEASED)
-    return [day for day, _ in blocked]
+    return [failed.day for failed in blocked]
 
 
 def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, why: str) -> list[date]:
     """Accept as real the days of a span on which a meter was flagged as dead, stuck or off scale."""
     key = key_of(warehouse, meter_id)
-    flagged = warehouse.rows(
-        "select day, flags from meter_days where meter_key = $key and day between $first and $last "
-        "and flags & $doubts > 0 order by day",
-        key=key,
-        first=first,
-        last=last,
-        doubts=sum(DOUBTS),
-    )
+    flagged = flagged_days(warehouse, key, first, last, sum(DOUBTS))
     if not flagged:
         raise UsageError(f"Meter {meter_id} is not flagged as dead, stuck or off scale there.")
     with warehouse.transaction():
-        for day, flags in flagged:
-            doubts = [flag for flag in DOUBTS if flag in Flag(flags)]
-            _record(warehouse, day, key, [str(flag.name).lower() for flag in doubts], sum(doubts), why)
+        for day, flags in flagged.items():
+            names = [str(flag.name).lower() for flag in DOUBTS if flag in Flag(flags)]
+            _record(warehouse, day, key, names, flags, why)
         mark_events_reading(warehouse, Reason.RELEASED, first, last)
-        warehouse.mark_changed("day_quality")
-    return [day for day, _ in flagged]
+    return list(flagged)
 
 
 def _record(warehouse: Warehouse, day: date, meter_key: int | None, checks: list[str], flags: int, why: str) -> None:
     if not why.strip():
         raise UsageError("--why needs a reason, which is kept with the release.")
-    warehouse.execute(
-        "insert into releases values ($day, $key, $checks, $flags, $why, $user, now())",
-        day=day,
-        key=meter_key,
-        checks=checks,
-        flags=flags,
-        why=why,
-        user=_user(),
-    )
+    record_release(warehouse, day, meter_key, checks, flags, why, _user())
 
 
 def _user() -> str:

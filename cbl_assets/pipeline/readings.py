@@ -14,9 +14,10 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.programme import Programme
 from cbl_assets.quality.meter_days import validate_shard
 from cbl_assets.quality.validation import HISTORY_DAYS
-from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.staleness import Reason, clear_days, mark_days, mark_events_reading, stale_days
+from cbl_assets.warehouse.feeds.reported import finest_step
+from cbl_assets.warehouse.readings.meter_days import meters_to_validate, replace_meter_days
+from cbl_assets.warehouse.staleness import mark_days, stale_days
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +34,7 @@ def validate_days(programme: Programme, warehouse: Warehouse, first: date, last:
     for days, all_meters in _chunks(stale_days(warehouse, "readings", first, last)):
         log.info("Validating readings of %s to %s", days[0], days[-1])
         with warehouse.transaction():
-            _validate(programme, warehouse, days, "meter_keys" if all_meters else "stale_meters")
-            _pass_on(warehouse, days)
+            _validate(programme, warehouse, days, all_meters)
 
 
 def _chunks(stale: dict[date, bool]) -> Iterator[tuple[list[date], bool]]:
@@ -45,24 +45,10 @@ def _chunks(stale: dict[date, bool]) -> Iterator[tuple[list[date], bool]]:
             yield days[start : start + _CHUNK_DAYS], all_meters
 
 
-def _validate(programme: Programme, warehouse: Warehouse, days: list[date], source: str) -> None:
-    meters = warehouse.arrow(f"select distinct meter_key from {source} order by meter_key")
-    warehouse.execute(
-        f"delete from meter_days where day between $first and $last and meter_key in (select meter_key from {source})",
-        first=days[0],
-        last=days[-1],
-    )
-    finest = warehouse.value(
-        "select min(step_minutes) from reported where day between $first and $last", first=days[0], last=days[-1]
-    )
-    per_meter = len(days) * 24 * 60 // (finest or programme.clock.interval_minutes) + 2 * HISTORY_DAYS
+def _validate(programme: Programme, warehouse: Warehouse, days: list[date], all_meters: bool) -> None:
+    meters = meters_to_validate(warehouse, all_meters=all_meters)
+    finest = finest_step(warehouse, days[0], days[-1]) or programme.clock.interval_minutes
+    per_meter = len(days) * 24 * 60 // finest + 2 * HISTORY_DAYS
     work = partial(validate_shard, clock=programme.clock, days=days, horizon=warehouse.recall("horizon"))
     results = in_threads(warehouse, work, split(meters, shard_size(programme.settings.compute, per_meter)))
-    append_all(warehouse, ({"meter_days": pa.concat_tables(tables)} for tables in results))
-
-
-def _pass_on(warehouse: Warehouse, days: list[date]) -> None:
-    clear_days(warehouse, "readings", days[0], days[-1])
-    warehouse.execute("delete from stale_meters where not exists (from stale_days where asset = 'readings')")
-    mark_days(warehouse, "day_quality", days)
-    mark_events_reading(warehouse, Reason.READINGS, days[0], days[-1])
+    replace_meter_days(warehouse, days, map(pa.concat_tables, results), all_meters=all_meters)

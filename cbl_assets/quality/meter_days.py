@@ -15,10 +15,11 @@ from cbl_assets.core.gaps import SHORT_GAP_HOURS
 from cbl_assets.quality.estimation import LIKE_DAYS, LOOK_BACK_DAYS, estimate_day, like_day_profile
 from cbl_assets.quality.merge import Merged, Reports, merge_day
 from cbl_assets.quality.validation import HISTORY_DAYS, SUMMARY_COLUMNS, Findings, Summary, examine
-from cbl_assets.warehouse.columns import day_numbers, key_table, positions, to_arrow, to_lists, to_numpy
+from cbl_assets.warehouse.columns import day_numbers, positions, to_arrow, to_lists, to_numpy
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.engine import literal
-from cbl_assets.warehouse.readings.panels import among, place_days
+from cbl_assets.warehouse.feeds.reported import read_reports
+from cbl_assets.warehouse.readings.meter_days import read_summaries, read_values
+from cbl_assets.warehouse.readings.panels import place_days
 
 EXPECTED_DAYS = 7  # a silent meter is expected, and its days estimated, for this long
 
@@ -62,13 +63,7 @@ def validate_shard(
 
 def _read_history(warehouse: Warehouse, keys: Ints, calendar: Calendar) -> tuple[Summary, Bools]:
     """Summaries as meters x days, filled in for the HISTORY_DAYS before the run, and which days had a reading."""
-    stored = warehouse.arrow(
-        f"""select day, meter_key, {", ".join(SUMMARY_COLUMNS)} from meter_days
-        where day between $first and $last and {among(keys)} and reported_intervals > 0""",
-        first=calendar.first_day,
-        last=calendar.day(HISTORY_DAYS - 1),
-        shard=key_table(keys),
-    )
+    stored = read_summaries(warehouse, keys, calendar.first_day, calendar.day(HISTORY_DAYS - 1), SUMMARY_COLUMNS)
     shape = (len(keys), len(calendar))
     cells = positions(to_numpy(stored["meter_key"]), keys) * shape[1] + day_numbers(stored["day"], calendar.first_day)
     history = Summary(*(np.full(shape, np.nan, np.float32) for _ in SUMMARY_COLUMNS))
@@ -80,44 +75,10 @@ def _read_history(warehouse: Warehouse, keys: Ints, calendar: Calendar) -> tuple
 
 
 def _read_reports(warehouse: Warehouse, keys: Ints, days: list[date]) -> list[Reports]:
-    rows = warehouse.arrow(
-        f"select * from reported where day between $first and $last and {among(keys)}",
-        first=days[0],
-        last=days[-1],
-        shard=key_table(keys),
-    )
-    if rows["channel"].null_count < rows.num_rows:
-        rows = _without_orphan_exports(warehouse, rows, keys, days)
+    rows, precedence = read_reports(warehouse, keys, days[0], days[-1], import_days=HISTORY_DAYS)
     meter, day = positions(to_numpy(rows["meter_key"]), keys), day_numbers(rows["day"], days[0])
-    everything = Reports(meter, _precedence(warehouse, rows), rows)
+    everything = Reports(meter, precedence, rows)
     return [everything.some(day == number) for number in range(len(days))]
-
-
-def _without_orphan_exports(warehouse: Warehouse, rows: pa.Table, keys: Ints, days: list[date]) -> pa.Table:
-    """A day's export alone is not the net load of a meter that also imports: its import has yet to come."""
-    return warehouse.arrow(
-        f"""with importing as (
-            select distinct day, meter_key from reported
-            where day between $first and $last and {among(keys)} and coalesce(channel, '') not like 'export%'
-        )
-        select given.* from given asof left join importing using (meter_key, day)
-        where importing.day is null or given.day - importing.day not between 1 and {HISTORY_DAYS}""",
-        first=days[0] - HISTORY_DAYS * DAY,
-        last=days[-1],
-        shard=key_table(keys),
-        given=rows,
-    )
-
-
-def _precedence(warehouse: Warehouse, rows: pa.Table) -> Ints:
-    """Ranks by revision stamp, or else the file's modification time; then by that time and the file's name."""
-    files = warehouse.arrow("select file_id, coalesce(modified_ns, 0) as at from feed_files order by modified_ns, path")
-    file_rank = positions(to_numpy(rows["file_id"]), to_numpy(files["file_id"]))
-    if rows["revised_at"].null_count == rows.num_rows:
-        return file_rank
-    revised = to_numpy(rows["revised_at"].fill_null(-1))
-    moment = np.where(revised >= 0, revised, to_numpy(files["at"])[file_rank] // 10**9)
-    return np.asarray(np.unique(moment, return_inverse=True)[1] * files.num_rows + file_rank)
 
 
 class _Filler:
@@ -146,12 +107,8 @@ class _Filler:
         """A few scattered meters cost nearly as much to read as all, so as few days as possible are read."""
         if not meters.any():
             return
-        calendar, days = self.calendar, ", ".join(literal(self.calendar.day(index)) for index in indexes)
-        stored = warehouse.arrow(
-            f"""select day, meter_key, kwh, reported_kwh from meter_days
-            where day in ({days}) and {among(self.keys[meters])}""",
-            shard=key_table(self.keys[meters]),
-        )
+        calendar = self.calendar
+        stored = read_values(warehouse, self.keys[meters], map(calendar.day, indexes))
         rows = positions(to_numpy(stored["meter_key"]), self.keys[self.gappy])
         lists = pc.coalesce(stored["reported_kwh"], stored["kwh"])
         place_days(self.reported, calendar, rows, day_numbers(stored["day"], calendar.first_day), lists)

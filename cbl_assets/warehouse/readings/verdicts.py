@@ -1,0 +1,120 @@
+"""Each day's checks, and the verdict that follows from them and from the operator's releases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from cbl_assets.core.clock import DAY
+from cbl_assets.core.settings import QualitySettings
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import last_finished_day
+from cbl_assets.warehouse.staleness import Reason, mark_events, mark_events_reading
+
+
+def day_summaries(warehouse: Warehouse, first: date, last: date) -> list[dict[str, Any]]:
+    """The figures that the checks look at, in the order of the days."""
+    return warehouse.records(
+        """select *, (select nullif(count(distinct station_id), 0) from weather_reports) as stations, null as age_days
+        from day_summaries where day between $first and $last order by day""",
+        first=first,
+        last=last,
+    )
+
+
+def passed_limits(warehouse: Warehouse) -> dict[date, QualitySettings]:
+    """The limits under which each day passed."""
+    rows = warehouse.rows("select day, limits from days where limits is not null")
+    parsed = {text: QualitySettings.model_validate_json(text) for text in {text for _, text in rows}}
+    return {day: parsed[text] for day, text in rows}
+
+
+def fleet_size(warehouse: Warehouse, first: date, last: date, latest_days: int) -> int:
+    """The most meters that reported on any of the latest days with readings, looking that far back from `first`."""
+    return int(
+        warehouse.value(
+            f"""select coalesce(max(meters), 0) from (
+                select count(*) as meters from meter_days where reported_intervals > 0 and day between $first and $last
+                group by day order by day desc limit {latest_days}
+            )""",
+            first=first - latest_days * DAY,
+            last=last,
+        )
+    )
+
+
+def store_checks(
+    warehouse: Warehouse, first: date, last: date, results: Sequence[dict[str, Any]], limits: QualitySettings
+) -> None:
+    """Replace a span's results, and judge its days. A day that passes for the first time keeps `limits`."""
+    warehouse.execute("delete from day_checks where day between $first and $last", first=first, last=last)
+    warehouse.append("day_checks", pa.Table.from_pylist(results))
+    update_verdicts(warehouse, first, last, Reason.QUALITY)
+    warehouse.execute(
+        """update days set limits = if(verdict = 'passed', coalesce(limits, $limits), null)
+        where day between $first and $last and verdict <> 'crashed'""",
+        limits=limits.model_dump_json(),
+        first=first,
+        last=last,
+    )
+
+
+def update_verdicts(warehouse: Warehouse, first: date, last: date, reason: Reason) -> None:
+    """Derive the verdicts from the stored checks and releases."""
+    changed = warehouse.column(
+        """with accepted as (select day, unnest(checks) as check_name from releases),
+        judged as (
+            select day, case
+                when bool_or(outcome = 'pending') then 'pending'
+                when bool_or(outcome = 'crashed') then 'crashed'
+                when bool_or(outcome = 'failed' and (day, check_name) not in (from accepted)) then 'blocked'
+                when bool_or(outcome = 'failed') then 'released'
+                else 'passed' end as verdict
+            from day_checks where severity = 'error' and day between $first and $last group by day
+        )
+        update days set verdict = judged.verdict from judged
+        where days.day = judged.day and days.verdict <> judged.verdict returning days.day""",
+        first=first,
+        last=last,
+    )
+    if changed:
+        mark_events_reading(warehouse, reason, min(changed), max(changed))
+    ended = "provisional and period_last <= $day"
+    mark_events(warehouse, Reason.SETTLED, ended, measured=True, day=last_finished_day(warehouse) or date.min)
+    warehouse.mark_changed("day_quality")
+
+
+def verdict_of(warehouse: Warehouse, day: date) -> str | None:
+    verdict: str | None = warehouse.value("select verdict from days where day = $day", day=day)
+    return verdict
+
+
+@dataclass(frozen=True)
+class FailedDay:
+    day: date
+    checks: list[str]  # by name
+    details: list[str]  # one for each check
+    meters: int  # the most that failed any one of them
+
+
+def _failed_days(warehouse: Warehouse, where: str) -> list[FailedDay]:
+    rows = warehouse.rows(
+        f"""select day, list(check_name order by check_name), list(detail order by check_name), max(failing_meters)
+        from day_checks inner join days using (day) where {where} group by day order by day"""
+    )
+    return [FailedDay(*row) for row in rows]
+
+
+def blocked_days(warehouse: Warehouse) -> list[FailedDay]:
+    return _failed_days(warehouse, "verdict = 'blocked' and outcome = 'failed' and severity = 'error'")
+
+
+def crashed_days(warehouse: Warehouse) -> list[FailedDay]:
+    return _failed_days(warehouse, "outcome = 'crashed'")
+
+
+def warned_days(warehouse: Warehouse) -> list[FailedDay]:
+    """The days with faulty weather."""
+    return _failed_days(warehouse, "outcome = 'failed' and severity = 'warning' and check_name <> 'data_age'")
