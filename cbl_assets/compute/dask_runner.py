@@ -21,7 +21,7 @@ from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import fingerprint
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.engine import literal
+from cbl_assets.warehouse.readings.shard_inputs import export_inputs
 
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30
@@ -96,8 +96,7 @@ class DaskCluster:
 def _export(reader: Warehouse, job: Job, meters: pa.Table, parent: Path) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="shard-", dir=parent))
     pq.write_table(meters, folder / "meters.parquet")
-    for name, query in job.queries(meters).items():
-        reader.execute(f"copy ({query}) to {literal(folder / f'{name}.parquet')}", shard=meters.select(["meter_key"]))
+    export_inputs(reader, job.frame, meters, job.extra_queries, folder)
     return folder
 
 

@@ -13,6 +13,7 @@ from cbl_assets.compute.shards import in_threads, shard_size, split
 from cbl_assets.core.programme import Programme
 from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.readings.shard_inputs import read_inputs
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,7 @@ class ShardRunner:
 
 def _run_in_threads(warehouse: Warehouse, job: Job, shards: list[pa.Table]) -> Iterator[Tables]:
     def run(reader: Warehouse, meters: pa.Table) -> Tables:
-        keys = meters.select(["meter_key"])
-        return job.run(meters, {name: reader.arrow(query, shard=keys) for name, query in job.queries(meters).items()})
+        return job.run(meters, read_inputs(reader, job.frame, meters, job.extra_queries))
 
     return in_threads(warehouse, run, shards)
 

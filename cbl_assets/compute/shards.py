@@ -14,6 +14,7 @@ import pyarrow as pa
 from cbl_assets.core.settings import ComputeSettings
 from cbl_assets.warehouse.columns import to_numpy
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.engine import limit_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,7 +43,7 @@ def _reuse_freed_memory() -> None:
 
 def apply_limits(warehouse: Warehouse, compute: ComputeSettings) -> None:
     _reuse_freed_memory()
-    warehouse.execute(f"set memory_limit = '{max(int(compute.memory_gb * _DUCKDB_SHARE * 1024), 256)}MiB'")
+    limit_memory(warehouse.connection, max(int(compute.memory_gb * _DUCKDB_SHARE * 1024), 256))
 
 
 def shard_size(compute: ComputeSettings, readings_per_meter: int) -> int:

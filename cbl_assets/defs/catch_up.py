@@ -7,7 +7,6 @@ from contextlib import suppress
 from datetime import date
 
 import dagster as dg
-import duckdb
 
 from cbl_assets.alerts.delivery import deliver, send_unstored
 from cbl_assets.alerts.review import failure_message, forget_failures, report_failure
@@ -21,6 +20,7 @@ from cbl_assets.defs.published_assets import published_assets
 from cbl_assets.defs.study_assets import study_assets
 from cbl_assets.pipeline.planner import Step, steps
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.engine import STORAGE_ERRORS
 
 log = logging.getLogger(__name__)
 
@@ -75,10 +75,10 @@ def alert_failure(programme: Programme, warehouse: Warehouse, cause: str) -> Non
     """Even when the warehouse cannot be written to, as on a full disk."""
     try:
         report_failure(warehouse, cause)
-    except (duckdb.Error, OSError):
+    except STORAGE_ERRORS:
         send_unstored(programme, "error", "run_failed", failure_message(cause))
         return
-    with suppress(duckdb.Error, OSError):
+    with suppress(*STORAGE_ERRORS):
         deliver(programme, warehouse)
 
 

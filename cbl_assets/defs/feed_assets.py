@@ -17,6 +17,7 @@ from cbl_assets.pipeline.readings import validate_days
 from cbl_assets.pipeline.weather import resample_days
 from cbl_assets.quality.checks import CHECKS, Check
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.overview import check_faults
 
 _MOST_LISTED = 20
 
@@ -99,14 +100,7 @@ def _span(context: dg.AssetExecutionContext) -> tuple[date, date]:
 
 def _check_result(warehouse: Warehouse, check: Check) -> dg.AssetCheckResult:
     """Dagster shows one result per check, so an error covers every day still blocked, not only this run's days."""
-    days = "verdict in ('blocked', 'crashed')"
-    if check.severity != "error":
-        days = "day = (select max(day) from day_checks where check_name = $name and outcome <> 'pending')"
-    faults = warehouse.rows(
-        f"""select day::varchar, outcome, detail from day_checks inner join days using (day)
-        where check_name = $name and outcome in ('failed', 'crashed') and {days} order by day""",
-        name=check.name,
-    )
+    faults = check_faults(warehouse, check.name, blocking=check.severity == "error")
     return dg.AssetCheckResult(
         check_name=check.name,
         passed=not faults,
@@ -114,6 +108,6 @@ def _check_result(warehouse: Warehouse, check: Check) -> dg.AssetCheckResult:
         metadata={
             "days_failed": sum(outcome == "failed" for _, outcome, _ in faults),
             "days_crashed": sum(outcome == "crashed" for _, outcome, _ in faults),
-            "days": {day: detail for day, _, detail in faults[:_MOST_LISTED]},
+            "days": {str(day): detail for day, _, detail in faults[:_MOST_LISTED]},
         },
     )

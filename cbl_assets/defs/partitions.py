@@ -11,6 +11,7 @@ from cbl_assets.core.clock import DAY
 from cbl_assets.core.programme import Programme
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span
+from cbl_assets.warehouse.overview import event_days
 
 EVENT_DAYS = "event_day"
 # Data older than this is an archive, whose partitions end with it instead of running on, empty, to today.
@@ -54,5 +55,4 @@ def update_partitions(programme: Programme, warehouse: Warehouse, instance: dg.D
         if not path.exists() or path.read_text() != content:
             with replacing(path) as draft:
                 draft.write_text(content)
-    days = warehouse.column("select day from unmeasured_events union select day from event_runs order by day")
-    instance.add_dynamic_partitions(EVENT_DAYS, [str(day) for day in days])
+    instance.add_dynamic_partitions(EVENT_DAYS, [str(day) for day in event_days(warehouse)])

@@ -13,8 +13,7 @@ from cbl_assets.defs.metadata import mart_metadata, table_metadata
 from cbl_assets.marts.catalogue import marts
 from cbl_assets.marts.publishing import publish_marts, publish_report
 from cbl_assets.report.page import write_report
-from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.engine import connect
+from cbl_assets.warehouse.overview import published_shapes
 
 
 def published_assets(programme: Programme) -> list[dg.AssetsDefinition]:
@@ -46,10 +45,9 @@ def published_assets(programme: Programme) -> list[dg.AssetsDefinition]:
     def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
         with working(programme, context) as warehouse:
             publish_marts(folder, warehouse, minor_digits(programme.settings.program.currency))
-            with connect(folder.marts, read_only=True) as connection:
-                metadata = {mart.name: mart_metadata(Warehouse(connection), mart) for mart in marts()}
-        for name, facts in metadata.items():
-            yield dg.MaterializeResult(asset_key=["marts", name], metadata=facts)
+            shapes = published_shapes(folder.marts)
+        for mart in marts():
+            yield dg.MaterializeResult(asset_key=["marts", mart.name], metadata=mart_metadata(shapes[mart.name], mart))
 
     @dg.asset(deps=specs, group_name="report", kinds={"matplotlib"}, pool=POOL)
     def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:

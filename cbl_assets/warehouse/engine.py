@@ -9,6 +9,8 @@ _CONFIG = {
     "autoinstall_known_extensions": "false",
     "python_enable_replacements": "false",
 }
+# What reading or writing a database can raise, as on a full disk.
+STORAGE_ERRORS = (duckdb.Error, OSError)
 
 
 def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> duckdb.DuckDBPyConnection:
@@ -18,6 +20,10 @@ def connect(path: Path | str = ":memory:", *, read_only: bool = False) -> duckdb
         # Trying these on every column costs more time than the space they save is worth.
         connection.execute("set disabled_compression_methods = 'alprd,fsst,rle'")
     return connection
+
+
+def limit_memory(connection: duckdb.DuckDBPyConnection, mebibytes: int) -> None:
+    connection.execute(f"set memory_limit = '{mebibytes}MiB'")
 
 
 def literal(text: object) -> str:
