@@ -33,8 +33,8 @@ def bring_up_to_date(
     programme: "Programme", *, study: bool = False, restate: date | None = None
 ) -> tuple["State", list[str] | None]:
     """The state afterwards, and the alerts raised; None for those if there was nothing to do."""
-    from cbl_assets.pipeline.changes import refuse_unsafe_changes, take_in_settings
     from cbl_assets.pipeline.planner import steps
+    from cbl_assets.pipeline.settings_changes import refuse_unsafe_changes, take_in_settings
     from cbl_assets.pipeline.state import read_state
     from cbl_assets.quality.sidecar import sidecar
     from cbl_assets.warehouse.alerts import alerts_after, last_alert_id

@@ -11,7 +11,8 @@ from cbl_assets.defs.instance import PLANNED_TAG, POOL, working
 from cbl_assets.defs.metadata import table_metadata
 from cbl_assets.defs.partitions import Partitions
 from cbl_assets.pipeline.events.baselines import measure_events
-from cbl_assets.pipeline.events.settlements import settle_events, unbooked_amount
+from cbl_assets.pipeline.events.settlements import settle_events
+from cbl_assets.warehouse.payments.ledger import unbooked_amount
 
 
 def event_assets(programme: Programme, partitions: Partitions) -> list[dg.AssetsDefinition]:

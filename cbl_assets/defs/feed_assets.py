@@ -10,10 +10,10 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.defs.instance import PLANNED_TAG, POOL, working
 from cbl_assets.defs.metadata import table_metadata
 from cbl_assets.defs.partitions import Partitions, update_partitions
-from cbl_assets.pipeline.changes import take_in_settings
 from cbl_assets.pipeline.day_quality import check_days
 from cbl_assets.pipeline.loading.files import load_feeds
 from cbl_assets.pipeline.readings import validate_days
+from cbl_assets.pipeline.settings_changes import take_in_settings
 from cbl_assets.pipeline.weather import resample_days
 from cbl_assets.quality.checks import CHECKS, Check
 from cbl_assets.warehouse.database import Warehouse

@@ -7,11 +7,14 @@ from cbl_assets.core.errors import UsageError
 from cbl_assets.core.flags import DOUBTS, Flag
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
+from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
 from cbl_assets.warehouse.meters import key_of
+from cbl_assets.warehouse.payments.closings import freeze_events
+from cbl_assets.warehouse.payments.event_runs import days_with_work, read_runs
 from cbl_assets.warehouse.readings.meter_days import flagged_days
 from cbl_assets.warehouse.readings.releases import record_release
 from cbl_assets.warehouse.readings.verdicts import blocked_days, update_verdicts, verdict_of
-from cbl_assets.warehouse.staleness import Reason, mark_events_reading
+from cbl_assets.warehouse.staleness import Reason, days_to_check, mark_events_reading
 
 
 def release_days(warehouse: Warehouse, first: date, last: date, why: str) -> list[date]:
@@ -59,29 +62,15 @@ def close_events(warehouse: Warehouse, through: date) -> tuple[int, int]:
     finished = last_finished_day(warehouse)
     if finished is None or through > finished:
         raise UsageError(f"The readings are finished only up to {finished or 'no day'}, so {through} cannot be closed.")
-    stale = warehouse.value(
-        """select exists (from unmeasured_events where day <= $day) or exists (from stale_events where day <= $day)
-        or exists (from stale_days where day <= $day) or exists (from touched_meters)""",
-        day=through,
-    )
-    if stale:
+    if has_unmarked_changes(warehouse) or any(
+        day <= through for day in days_with_work(warehouse) + days_to_check(warehouse)
+    ):
         raise UsageError("Some of those events are not up to date. Run `cbl run` first.")
-    unfinished = warehouse.rows(
-        """select event_id, greatest(last_day, period_last) from event_runs
-        where day <= $day and not closed and (provisional or last_day > $finished) order by day""",
-        day=through,
-        finished=finished,
-    )
-    if unfinished:
-        raise UsageError(
-            f"Event {unfinished[0][0]} is not final until the readings reach {unfinished[0][1]}. Close an earlier date."
-        )
+    for run in read_runs(warehouse):
+        if run.day <= through and not run.closed and (run.provisional or run.last_day > finished):
+            final = max(run.last_day, run.period_last or run.last_day)
+            raise UsageError(
+                f"Event {run.event_id} is not final until the readings reach {final}. Close an earlier date."
+            )
     with warehouse.transaction():
-        closed = warehouse.column(
-            "update event_runs set closed = true, frozen = true where day <= $day and not closed returning event_id",
-            day=through,
-        )
-        warehouse.remember("closed_through", max(str(through), warehouse.recall("closed_through") or ""))
-        warehouse.mark_changed("settlements")
-    held = "select count(*) from settlements where status = 'held' and list_contains($ids::varchar[], event_id)"
-    return len(closed), warehouse.value(held, ids=closed)
+        return freeze_events(warehouse, through)

@@ -16,15 +16,21 @@ from cbl_assets.core.frozen import suggestion
 from cbl_assets.core.money import format_money
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import Terms
-from cbl_assets.pipeline.events.pools import Pool
+from cbl_assets.pipeline.events.paid_together import Pool
 from cbl_assets.pipeline.models import stored_model
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
-from cbl_assets.pipeline.terms import stored_terms
 from cbl_assets.report.story import Entry, Interval, Story
 from cbl_assets.settlement.rules import arithmetic
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.meters import key_of, one_meter
+from cbl_assets.warehouse.payments.event_runs import EventRun, read_run
+from cbl_assets.warehouse.payments.events import event_days
+from cbl_assets.warehouse.payments.ledger import entries_of
+from cbl_assets.warehouse.payments.measurements import baseline_and_load, interval_starts, model_hash
+from cbl_assets.warehouse.payments.settlements import read_settlement
+from cbl_assets.warehouse.payments.terms import stored_terms
+from cbl_assets.warehouse.readings.meter_days import metered_days
 from cbl_assets.warehouse.readings.panels import read_panel
 
 _CONTEXT_SECONDS = 4 * 3600
@@ -32,23 +38,15 @@ _CONTEXT_SECONDS = 4 * 3600
 
 def tell_story(programme: Programme, warehouse: Warehouse, meter_id: str, event_id: str) -> Story:
     key = key_of(warehouse, meter_id)
-    ids = {"key": key, "event_id": event_id}
-    rows = warehouse.records("select * from settlements where meter_key = $key and event_id = $event_id", **ids)
-    entries, terms = _entries(programme, warehouse, meter_id, event_id), stored_terms(warehouse, event_id)
-    if not rows or terms is None:
-        raise UsageError(_why_nothing(programme, warehouse, meter_id, event_id, entries))
-    return _Teller(warehouse, terms, meter_id, rows[0], ids).story(entries)
-
-
-def _entries(programme: Programme, warehouse: Warehouse, meter_id: str, event_id: str) -> tuple[Entry, ...]:
-    rows = warehouse.rows(
-        """select entry_id, epoch(recorded_at), l.amount, reason, batch
-        from ledger as l left join batches on entry_id between first_entry_id and last_entry_id
-        where meter_id = $meter_id and event_id = $event_id order by entry_id""",
-        meter_id=meter_id,
-        event_id=event_id,
+    entries = tuple(
+        Entry(number, programme.clock.local(at), *rest)
+        for number, at, *rest in entries_of(warehouse, event_id, meter_id)
     )
-    return tuple(Entry(number, programme.clock.local(at), *rest) for number, at, *rest in rows)
+    settled, terms = read_settlement(warehouse, event_id, key), stored_terms(warehouse, event_id)
+    run = read_run(warehouse, event_id)
+    if not (settled and terms and run):
+        raise UsageError(_why_nothing(programme, warehouse, meter_id, event_id, entries))
+    return _Teller(warehouse, terms, run, meter_id, key, settled).story(entries)
 
 
 def _why_nothing(
@@ -60,15 +58,15 @@ def _why_nothing(
             f"{e.recorded_at:%Y-%m-%d} {format_money(e.amount, currency)} ({e.reason})" for e in entries
         )
         return f"Meter {meter_id} no longer has a payment for event {event_id}. Its ledger: {history}."
-    kinds = dict(warehouse.rows("select event_id, kind from events"))
+    kinds = {event.event_id: event.kind for event in read_events(warehouse)}
     if event_id not in kinds:
-        on_that_day = warehouse.column("select event_id from events where day = try_cast($id as date)", id=event_id)
+        on_that_day = [name for name, (day, _) in event_days(warehouse).items() if str(day) == event_id]
         return f"There is no event {event_id!r}. {suggestion(event_id, on_that_day or kinds)}"
     if kinds[event_id] != "reduce":
         return f"Event {event_id} is of kind {kinds[event_id]}, which is not paid."
     if not stored_terms(warehouse, event_id):
         return f"Event {event_id} has not been settled: it is waiting for readings, or for `cbl run`."
-    role = warehouse.value("select role from meters where meter_id = $id", id=meter_id)
+    role = one_meter(warehouse, key_of(warehouse, meter_id))["role"][0].as_py()
     standing = "was not enrolled on its day" if role == "participant" else f"has the role {role}"
     return f"Meter {meter_id} has no payment for event {event_id}: it {standing}."
 
@@ -77,15 +75,15 @@ def _why_nothing(
 class _Teller:
     warehouse: Warehouse
     terms: Terms
+    run: EventRun
     meter_id: str
+    key: int
     settled: dict[str, Any]
-    ids: dict[str, Any]
 
     def story(self, entries: tuple[Entry, ...]) -> Story:
         settled, window, clock = self.settled, self._window(), self.terms.program.clock
-        run = self.warehouse.records("select * from event_runs where event_id = $id", id=settled["event_id"])[0]
         explanation, reproduced = self._baseline(window)
-        steps, same_amount = self._arithmetic(run["pool"])
+        steps, same_amount = self._arithmetic()
         return Story(
             meter_id=self.meter_id,
             event_id=settled["event_id"],
@@ -97,8 +95,8 @@ class _Teller:
             baseline=explanation,
             arithmetic=tuple(steps),
             entries=entries,
-            tuning=run["note"],
-            notes=tuple(self._notes(run, reproduced and same_amount)),
+            tuning=self.run.note,
+            notes=tuple(self._notes(reproduced and same_amount)),
             **{
                 name: settled[name]
                 for name in ("method", "rule", "status", "reason", "amount", "baseline_kwh", "actual_kwh")
@@ -107,10 +105,8 @@ class _Teller:
 
     def _window(self) -> Window:
         """As it was settled, which for a closed event need not be what the events file says now."""
-        event_id, clock = self.ids["event_id"], self.terms.program.clock
-        starts = self.warehouse.column(
-            "select epoch(unnest(starts_at)) from event_intervals where event_id = $id", id=event_id
-        )
+        event_id, clock = self.run.event_id, self.terms.program.clock
+        starts = interval_starts(self.warehouse, event_id)
         notices = [event.notified_at for event in read_events(self.warehouse) if event.event_id == event_id]
         return Window.of(
             Event(
@@ -124,12 +120,8 @@ class _Teller:
         method = resolve(name, self.terms.methods)
         frame = frame_of(warehouse, self.terms.program, window.day, look_back([method]), window.last_day)
         samples = read_samples(warehouse, frame, window.day, [method])
-        meter = read_panel(warehouse, frame, one_meter(warehouse, self.ids["key"]))
-        key = warehouse.value(
-            "select input_hash from event_models where event_id = $id and method = $name",
-            id=self.ids["event_id"],
-            name=name,
-        )
+        meter = read_panel(warehouse, frame, one_meter(warehouse, self.key))
+        key = model_hash(warehouse, self.run.event_id, name)
         model = (key and stored_model(warehouse, key)) or fit(method, samples.participants, window, samples.controls)
         total_kwh = estimate(method, meter, window, samples.controls, model).total_kwh[0]
         stored_kwh = np.nan if self.settled["baseline_kwh"] is None else self.settled["baseline_kwh"]
@@ -137,20 +129,20 @@ class _Teller:
             np.isclose(total_kwh, stored_kwh, equal_nan=True)
         )
 
-    def _arithmetic(self, pool_id: str) -> tuple[list[str], bool]:
+    def _arithmetic(self) -> tuple[list[str], bool]:
         """The rule's working, and whether it still comes to the amount."""
         warehouse, settled, currency = self.warehouse, self.settled, self.terms.program.currency
         if settled["status"] == "held":
             return [], True
-        pool = Pool.read(warehouse, pool_id)
-        unit = self.ids["key"] if settled["group_key"] is None else settled["group_key"]
+        pool = Pool.read(warehouse, self.run.pool)
+        unit = self.key if settled["group_key"] is None else settled["group_key"]
         event, rows = pool.event_ids.index(settled["event_id"]), pool.measurements(warehouse, unit, unit)
         members = [
             row
             for row in (pool.amounts(rows).to_pylist() if rows.num_rows else [])
             if row["event_number"] == event and not row["reason"]
         ]
-        minor = next((row["minor"] for row in members if row["meter_key"] == self.ids["key"]), None)
+        minor = next((row["minor"] for row in members if row["meter_key"] == self.key), None)
         if minor != settled["amount"].scaleb(pool.digits):
             return [f"{format_money(settled['amount'], currency)} was booked on the baseline and load shown."], False
         claims = pool.claims(rows, np.zeros(rows.num_rows, int))
@@ -175,12 +167,7 @@ class _Teller:
 
     def _intervals(self, window: Window) -> tuple[Interval, ...]:
         warehouse, clock = self.warehouse, window.clock
-        stored = warehouse.rows(
-            """select unnest(baseline_kwh), unnest(actual_kwh) from baselines
-            where meter_key = $key and event_id = $event_id and method = $method""",
-            method=self.settled["method"],
-            **self.ids,
-        )
+        stored = baseline_and_load(warehouse, self.run.event_id, self.key, self.settled["method"])
         starts = range(
             window.starts[0] - _CONTEXT_SECONDS, window.starts[-1] + _CONTEXT_SECONDS + 1, clock.interval_seconds
         )
@@ -194,13 +181,7 @@ class _Teller:
         )
 
     def _metered(self, first: date, last: date) -> dict[int, float | None]:
-        days = self.warehouse.rows(
-            """select day, coalesce(reported_kwh, kwh) from meter_days
-            where meter_key = $key and day between $first and $last""",
-            key=self.ids["key"],
-            first=first,
-            last=last,
-        )
+        days = metered_days(self.warehouse, self.key, first, last)
         clock = self.terms.program.clock
         return {
             int(start): kwh
@@ -208,11 +189,11 @@ class _Teller:
             for start, kwh in zip(clock.interval_starts(day), values, strict=True)
         }
 
-    def _notes(self, run: dict[str, Any], reproduced: bool) -> list[str]:
+    def _notes(self, reproduced: bool) -> list[str]:
         notes = []
         if self.settled["status"] == "provisional":
-            notes.append(f"The amount can change, and is not booked, until the period ends on {run['period_last']}.")
-        if run["closed"]:
+            notes.append(f"The amount can change, and is not booked, until the period ends on {self.run.period_last}.")
+        if self.run.closed:
             notes.append("The event is closed, so later changes to its data are not booked.")
         if not reproduced:
             notes.append(

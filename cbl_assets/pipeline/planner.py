@@ -8,11 +8,15 @@ from typing import Literal
 from cbl_assets.alerts.review import new_findings
 from cbl_assets.core.programme import Programme
 from cbl_assets.marts.publishing import is_published
-from cbl_assets.pipeline.changes import watched
 from cbl_assets.pipeline.loading.listing import changes
+from cbl_assets.pipeline.settings_changes import watched
 from cbl_assets.pipeline.studies.due import due_month
+from cbl_assets.warehouse.alerts import undelivered_count
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.staleness import events_wait_for
+from cbl_assets.warehouse.days import days_judged
+from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
+from cbl_assets.warehouse.payments.event_runs import days_with_work
+from cbl_assets.warehouse.staleness import days_to_check, events_wait_for
 
 # Checking a day again costs less than starting another run, so near ranges are joined.
 _JOINED_GAP_DAYS = 14
@@ -33,17 +37,13 @@ def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) ->
     yield from (Step("days", span) for span in _stale_spans(warehouse))
     # Moving an event out of a period leaves that period's other events for a second round.
     for _ in range(2):
-        event_days = warehouse.column(
-            "select day from unmeasured_events union select day from stale_events order by day"
-        )
+        event_days = days_with_work(warehouse)
         if event_days and not events_wait_for(warehouse):
             yield Step("events", tuple(event_days))
     month = due_month(programme.settings, warehouse, forced=study)
     if month and not events_wait_for(warehouse):
         yield Step("study", (month,))
-    undelivered = programme.settings.alerts.urls and warehouse.value(
-        "select count(*) from alerts where delivered_at is null"
-    )
+    undelivered = programme.settings.alerts.urls and undelivered_count(warehouse)
     if undelivered or new_findings(programme, warehouse) or not is_published(programme.folder, warehouse):
         yield Step("publish")
 
@@ -52,13 +52,14 @@ def _intake_due(programme: Programme, warehouse: Warehouse) -> bool:
     return (
         warehouse.recall("settings") != watched(programme.settings)
         or any(changes(programme, warehouse))
-        or warehouse.value("select exists (from touched_meters) or exists (from days where verdict = 'crashed')")
+        or has_unmarked_changes(warehouse)
+        or bool(days_judged(warehouse, "crashed"))
     )
 
 
 def _stale_spans(warehouse: Warehouse) -> list[tuple[date, date]]:
     spans: list[tuple[date, date]] = []
-    for day in warehouse.column("select distinct day from stale_days order by day"):
+    for day in days_to_check(warehouse):
         if spans and (day - spans[-1][1]).days <= _JOINED_GAP_DAYS:
             spans[-1] = (spans[-1][0], day)
         else:

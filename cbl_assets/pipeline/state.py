@@ -5,10 +5,20 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.core.programme import Programme
-from cbl_assets.pipeline.terms import events_on_other_terms
+from cbl_assets.pipeline.terms import payment_terms
+from cbl_assets.warehouse.alerts import undelivered_count
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, last_finished_day
+from cbl_assets.warehouse.feeds.files import rejections
+from cbl_assets.warehouse.meters import count_by_role
+from cbl_assets.warehouse.payments.closings import closed_through
+from cbl_assets.warehouse.payments.event_runs import count_unmeasured, read_runs
+from cbl_assets.warehouse.payments.ledger import unbilled
+from cbl_assets.warehouse.payments.settlements import totals_by_status
+from cbl_assets.warehouse.payments.terms import open_events_not_under
+from cbl_assets.warehouse.readings.verdicts import blocked_days, crashed_days
 from cbl_assets.warehouse.staleness import events_wait_for
+from cbl_assets.warehouse.studies import latest_study_note
 
 
 @dataclass(frozen=True)
@@ -23,7 +33,7 @@ class State:
     events_wait_for: str | None
     payments: dict[str, tuple[int, Decimal]]  # count and amount by status
     unbilled: tuple[int, Decimal]
-    closed_through: str | None
+    closed_through: date | None
     other_terms: list[tuple]  # events settled under other settings than today's
     study: tuple[date, str | None] | None  # the latest, with its note
     undelivered: int
@@ -34,34 +44,20 @@ class State:
 
 
 def read_state(programme: Programme, warehouse: Warehouse) -> State:
-    payments = warehouse.rows("select status, count(*), coalesce(sum(amount), 0) from settlements group by status")
-    studies = warehouse.rows("select as_of, note from studies order by as_of desc limit 1")
+    failed = sorted(blocked_days(warehouse) + crashed_days(warehouse), key=lambda failed: failed.day)
     return State(
         span=data_span(warehouse),
         finished=last_finished_day(warehouse),
-        meters=dict(
-            warehouse.rows("select role, count(*) from meters group by role order by role <> 'participant', role")
-        ),
-        rejected=warehouse.column("select error from feed_files where present and error is not null order by path"),
-        blocked=warehouse.rows(
-            """select day, string_agg(distinct detail, '; ' order by detail) from days inner join day_checks using (day)
-            where verdict in ('blocked', 'crashed') and outcome in ('failed', 'crashed') and severity = 'error'
-            group by day order by day"""
-        ),
-        events=warehouse.value("select count(*) from event_runs"),
-        waiting_events=warehouse.value(
-            "select count(*) from events anti join event_runs using (event_id) where kind = 'reduce'"
-        ),
+        meters=count_by_role(warehouse),
+        rejected=rejections(warehouse),
+        blocked=[(day.day, "; ".join(sorted(set(day.details)))) for day in failed],
+        events=len(read_runs(warehouse)),
+        waiting_events=count_unmeasured(warehouse),
         events_wait_for=events_wait_for(warehouse),
-        payments={status: (count, amount) for status, count, amount in payments},
-        unbilled=warehouse.rows(
-            """select count(*), coalesce(sum(amount), 0) from ledger
-            where entry_id > (select coalesce(max(last_entry_id), 0) from batches where written)"""
-        )[0],
-        closed_through=warehouse.recall("closed_through"),
-        other_terms=events_on_other_terms(programme, warehouse),
-        study=studies[0] if studies else None,
-        undelivered=warehouse.value("select count(*) from alerts where delivered_at is null")
-        if programme.settings.alerts.urls
-        else 0,
+        payments=totals_by_status(warehouse),
+        unbilled=unbilled(warehouse),
+        closed_through=closed_through(warehouse),
+        other_terms=open_events_not_under(warehouse, payment_terms(programme.settings)),
+        study=latest_study_note(warehouse),
+        undelivered=undelivered_count(warehouse) if programme.settings.alerts.urls else 0,
     )

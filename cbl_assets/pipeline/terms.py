@@ -8,8 +8,9 @@ from cbl_assets.baselines.registry import DEFAULT_STUDY, NAMES, resolve
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.holidays import days_off
 from cbl_assets.core.programme import Programme
-from cbl_assets.core.settings import StudySettings, Terms, fingerprint
+from cbl_assets.core.settings import StudySettings, Terms
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.terms import terms_of_netting_period
 
 _NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size")
 
@@ -75,37 +76,8 @@ def payment_terms(terms: Terms) -> Terms:
 def terms_for_new_event(settings: Terms, warehouse: Warehouse, day: date) -> Terms:
     """Today's, except that a period which is being netted keeps its way of netting: half a period nets wrongly."""
     terms = payment_terms(settings)
-    begun = warehouse.value(
-        "select event_id from event_runs where $day between period_first and period_last order by day desc", day=day
-    )
-    earlier = begun and stored_terms(warehouse, begun)
+    earlier = terms_of_netting_period(warehouse, day)
     if not earlier:
         return terms
     kept = {name: getattr(earlier.settlement, name) for name in _NETTING}
     return terms.model_copy(update={"settlement": terms.settlement.model_copy(update=kept)})
-
-
-def store_terms(warehouse: Warehouse, terms: Terms) -> str:
-    terms_id = fingerprint(terms)
-    warehouse.execute(
-        "insert or ignore into terms values ($id, $settings)", id=terms_id, settings=terms.model_dump_json()
-    )
-    return terms_id
-
-
-def stored_terms(warehouse: Warehouse, event_id: str) -> Terms | None:
-    stored = warehouse.value(
-        "select settings from event_runs inner join terms using (terms_id) where event_id = $id", id=event_id
-    )
-    return Terms.model_validate_json(stored) if stored else None
-
-
-def events_on_other_terms(programme: Programme, warehouse: Warehouse) -> list[tuple]:
-    """The id and day of each open event whose stored terms are not today's, in order."""
-    current = payment_terms(programme.settings)
-    stored = warehouse.rows("select terms_id, settings from terms")
-    return warehouse.rows(
-        "select event_id, day from event_runs where not closed and list_contains($others::varchar[], terms_id) "
-        "order by day, event_id",
-        others=[terms_id for terms_id, settings in stored if Terms.model_validate_json(settings) != current],
-    )

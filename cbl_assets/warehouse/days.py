@@ -27,6 +27,16 @@ def verdicts(warehouse: Warehouse, first: date, last: date) -> dict[date, str]:
     return {day: known.get(day, "pending" if day > latest else "passed") for day in days_from(first, last)}
 
 
+def days_judged(warehouse: Warehouse, *wanted: str) -> list[date]:
+    """The days with any of those verdicts."""
+    return warehouse.column("select day from days where list_contains($wanted, verdict)", wanted=list(wanted))
+
+
+def forget_limits(warehouse: Warehouse, first: date) -> list[date]:
+    """Let the days from `first` on be judged by today's quality limits. Returns those days."""
+    return warehouse.column("update days set limits = null where day >= $first returning day", first=first)
+
+
 def read_events(warehouse: Warehouse, first: date = date.min, last: date = date.max) -> list[Event]:
     """Events of any kind that touch a span of days, in order."""
     rows = warehouse.rows(

@@ -58,6 +58,11 @@ def cohorts(warehouse: Warehouse, first: date, day: date) -> pa.Table:
     )
 
 
+def count_keys(warehouse: Warehouse) -> int:
+    """Keys run from 0 up to this."""
+    return int(warehouse.value("select count(*) from meter_keys"))
+
+
 def count_by_role(warehouse: Warehouse) -> dict[str, int]:
     return dict(warehouse.rows("select role, count(*) from meters group by role order by role <> 'participant', role"))
 

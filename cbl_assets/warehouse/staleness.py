@@ -86,3 +86,12 @@ def events_wait_for(warehouse: Warehouse) -> str | None:
         return f"{file} can be read"
     day = warehouse.value("select min(day) from days where verdict = 'crashed'")
     return day and f"the checks of {day} have run"
+
+
+def mark_open_events(warehouse: Warehouse, reason: Reason) -> None:
+    mark_events(warehouse, reason, "not closed")
+
+
+def days_to_check(warehouse: Warehouse) -> list[date]:
+    """The days that are stale for any asset, in order."""
+    return warehouse.column("select distinct day from stale_days order by day")

@@ -35,6 +35,10 @@ def latest_finished_study(warehouse: Warehouse) -> tuple[date, str] | None:
     return rows[0][:2] if rows and set(STUDY_ASSETS) <= set(rows[0][2]) else None
 
 
+def latest_study_note(warehouse: Warehouse) -> tuple[date, str | None] | None:
+    return next(iter(warehouse.rows("select as_of, note from studies order by as_of desc limit 1")), None)
+
+
 def read_study(warehouse: Warehouse, clock: Clock, month: date) -> Study:
     rows = warehouse.rows(
         """select as_of, load_impact, first_slot, end_slot, notified_slot from studies

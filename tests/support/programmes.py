@@ -18,13 +18,13 @@ import numpy as np
 from cbl_assets.alerts.review import new_findings, raise_alerts
 from cbl_assets.cli.main import main
 from cbl_assets.core.programme import Programme
-from cbl_assets.pipeline.changes import take_in_settings
 from cbl_assets.pipeline.day_quality import check_days
 from cbl_assets.pipeline.events.baselines import measure_events
 from cbl_assets.pipeline.events.settlements import settle_events
 from cbl_assets.pipeline.loading.files import load_feeds
 from cbl_assets.pipeline.planner import steps
 from cbl_assets.pipeline.readings import validate_days
+from cbl_assets.pipeline.settings_changes import take_in_settings
 from cbl_assets.pipeline.weather import resample_days
 from cbl_assets.warehouse.database import open_warehouse
 

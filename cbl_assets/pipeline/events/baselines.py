@@ -11,18 +11,18 @@ from cbl_assets.baselines.method import Method
 from cbl_assets.compute.job import Job
 from cbl_assets.compute.runner import ShardRunner, open_runner
 from cbl_assets.core.calendar import Calendar
-from cbl_assets.core.clock import DAY, utc
+from cbl_assets.core.clock import DAY
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import Terms, fingerprint
 from cbl_assets.pipeline.events.measure import Measure
-from cbl_assets.pipeline.events.pools import pool_name
+from cbl_assets.pipeline.events.paid_together import pool_name
+from cbl_assets.pipeline.events.participants import participants
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
-from cbl_assets.pipeline.events.units import participants
 from cbl_assets.pipeline.models import fit_and_store, fit_once
 from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
-from cbl_assets.pipeline.terms import methods_named, store_terms, stored_terms, terms_for_new_event
+from cbl_assets.pipeline.terms import methods_named, terms_for_new_event
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
 from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_rise
 from cbl_assets.settlement.periods import period_of
@@ -30,16 +30,18 @@ from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.auto import Choice
 from cbl_assets.study.error_band import BAND_DAYS, error_band
 from cbl_assets.warehouse.appender import append_all
-from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_calendar, read_events, verdicts
+from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
+from cbl_assets.warehouse.payments.closings import closed_through
+from cbl_assets.warehouse.payments.event_runs import EventRun, events_to_measure, read_run, record_run
+from cbl_assets.warehouse.payments.measurements import clear_measurements, clear_withdrawn, describe_event
 from cbl_assets.warehouse.payments.models import drop_unused_models
-from cbl_assets.warehouse.staleness import Reason, events_wait_for, mark_events
+from cbl_assets.warehouse.payments.terms import store_terms, stored_terms
+from cbl_assets.warehouse.staleness import days_to_check, events_wait_for
 
 log = logging.getLogger(__name__)
 
-# What a closed event keeps as it was. Its measurements are renewed, to see whether an amount would differ.
-_FROZEN_TABLES = WRITTEN_BY["baselines"]
 _DAY_HOLDS = {
     "blocked": "day_blocked: {day} failed its quality checks; correct it, or see `cbl release`",
     "pending": "day_pending: the feed has not finished {day}",
@@ -48,51 +50,25 @@ _DAY_HOLDS = {
 
 def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[date], *, force: bool = False) -> int:
     """Measure the stale events of those days, or with `force` all of them. Returns the number of events."""
-    unchecked = warehouse.value("select min(day) from stale_days")
-    if unchecked or warehouse.value("select count(*) from touched_meters"):
+    if days_to_check(warehouse) or has_unmarked_changes(warehouse):
         raise CblError("Some days are not validated and checked yet. Materialise them first, or run `cbl run`.")
     if events_wait_for(warehouse):
         raise CblError(f"No event is measured until {events_wait_for(warehouse)}.")
-    due = "select event_id, day from unmeasured_events"
-    if force:
-        due += " union select event_id, day from event_runs"
-    ids = warehouse.column(
-        f"select event_id from ({due}) where list_contains($days::date[], day) order by day, event_id", days=list(days)
-    )
+    ids = events_to_measure(warehouse, days, force=force)
     events = {event.event_id: event for event in read_events(warehouse) if event.kind == "reduce"}
     _, last_day = data_span(warehouse) or (date.min, date.min)
     with open_runner(programme, warehouse) as runner:
         measurer = _Measurer(programme, warehouse, runner)
-        for event_id in dict.fromkeys(ids):
+        for event_id in ids:
             event = events.get(event_id)
             if event and Window.of(event, programme.clock).day <= last_day:
                 log.info("Measuring event %s", event_id)
                 measurer.measure(event)
             else:
                 with warehouse.transaction():
-                    warehouse.execute("update event_runs set closed = frozen where event_id = $id", id=event_id)
-                    _clear(warehouse, event_id, _is_frozen(warehouse, event_id))
+                    clear_withdrawn(warehouse, event_id)
     drop_unused_models(warehouse)
-    return len(set(ids))
-
-
-def _is_frozen(warehouse: Warehouse, event_id: str) -> bool:
-    return bool(warehouse.value("select frozen from event_runs where event_id = $id", id=event_id))
-
-
-def _clear(warehouse: Warehouse, event_id: str, closed: bool) -> None:
-    """Remove an event's old results, and leave it and the events paid with it marked for settlement."""
-    for table in ("measurements", *(() if closed else _FROZEN_TABLES)):
-        warehouse.execute(f"delete from {table} where event_id = $id", id=event_id)
-    mark_events(
-        warehouse,
-        Reason.SETTLED,
-        "pool in (select pool from event_runs where event_id = $id)",
-        measured=True,
-        id=event_id,
-    )
-    warehouse.execute("update stale_events set measured = true where event_id = $id", id=event_id)
-    warehouse.mark_changed("baselines", [event_id])
+    return len(ids)
 
 
 @dataclass
@@ -106,7 +82,9 @@ class _Measurer:
         warehouse, settings = self.warehouse, self.programme.settings
         window = Window.of(event, self.programme.clock)
         terms = stored_terms(warehouse, event.event_id) or terms_for_new_event(settings, warehouse, window.day)
-        closed = _is_frozen(warehouse, event.event_id) or str(window.day) <= (warehouse.recall("closed_through") or "")
+        earlier = read_run(warehouse, event.event_id)
+        frozen = bool(earlier and earlier.frozen)
+        closed = frozen or window.day <= (closed_through(warehouse) or date.min)
         start = period_start(warehouse, terms, window.day)
         choice = self._choice(terms, start)
         paying = methods_named(terms, choice.names)
@@ -135,15 +113,30 @@ class _Measurer:
         )
         meters = participants(warehouse, terms, window.day, start)
         with warehouse.transaction():
-            _clear(warehouse, event.event_id, closed)
+            clear_measurements(warehouse, event.event_id, closed=closed)
             results = self.runner.results(Job(frame, task), meters)
             if closed:
                 results = ({"measurements": tables["measurements"]} for tables in results)
             append_all(warehouse, results, event_id=event.event_id)
             if not closed:
                 self._describe(event.event_id, task, samples, fits)
-            notes = " ".join(filter(None, (choice.note, rate_note))) or None
-            self._record(event, window, terms, _reads_from(terms, window.day, days_back, start), closed, notes)
+            settlement = terms.settlement
+            period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
+            run = EventRun(
+                event_id=event.event_id,
+                terms_id=store_terms(warehouse, terms),
+                day=window.day,
+                last_day=window.last_day,
+                reads_from=_reads_from(terms, window.day, days_back, start),
+                pool=pool_name(event.event_id, period, settlement),
+                period_first=period[0] if period else None,
+                period_last=period[1] if period else None,
+                price_per_kwh=settlement.price_per_kwh if event.price_per_kwh is None else event.price_per_kwh,
+                note=" ".join(filter(None, (choice.note, rate_note))) or None,
+                frozen=frozen,
+                closed=closed,
+            )
+            record_run(warehouse, run)
 
     def _choice(self, terms: Terms, start: date) -> Choice:
         key = (fingerprint(terms), start)
@@ -175,39 +168,12 @@ class _Measurer:
         return next(holds, None)
 
     def _describe(self, event_id: str, task: Measure, samples: Samples, fits: Mapping[str, tuple[str, Any]]) -> None:
-        warehouse = self.warehouse
-        warehouse.insert("event_intervals", event_id=event_id, starts_at=[utc(start) for start in task.window.starts])
-        for name, (input_hash, _) in fits.items():
-            warehouse.insert("event_models", event_id=event_id, method=name, input_hash=input_hash)
-        for name, method in task.methods.items():
-            band = error_band(method, samples.participants, samples.controls, task.window, fit_once)
-            warehouse.insert("error_bands", event_id=event_id, method=name, **asdict(band))
-
-    def _record(
-        self, event: Event, window: Window, terms: Terms, reads_from: date, closed: bool, note: str | None
-    ) -> None:
-        warehouse, settlement = self.warehouse, terms.settlement
-        period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
-        frozen = warehouse.value("delete from event_runs where event_id = $id returning frozen", id=event.event_id)
-        warehouse.insert(
-            "event_runs",
-            event_id=event.event_id,
-            terms_id=store_terms(warehouse, terms),
-            day=window.day,
-            last_day=window.last_day,
-            reads_from=reads_from,
-            pool=pool_name(event.event_id, period, settlement),
-            period_first=period and period[0],
-            period_last=period and period[1],
-            price_per_kwh=settlement.price_per_kwh if event.price_per_kwh is None else event.price_per_kwh,
-            provisional=False,
-            frozen=bool(frozen),
-            closed=closed,
-            note=note,
-        )
-        mark_events(warehouse, Reason.SETTLED, "event_id = $id", measured=True, id=event.event_id)
-        # An event that moved is settled on its new day.
-        warehouse.execute("update stale_events set day = $day where event_id = $id", day=window.day, id=event.event_id)
+        bands = {
+            name: asdict(error_band(method, samples.participants, samples.controls, task.window, fit_once))
+            for name, method in task.methods.items()
+        }
+        hashes = {name: input_hash for name, (input_hash, _) in fits.items()}
+        describe_event(self.warehouse, event_id, task.window.starts, hashes, bands)
 
 
 def _unread_days(

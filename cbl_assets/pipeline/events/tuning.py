@@ -22,6 +22,8 @@ from cbl_assets.study.free_riders import load_impact
 from cbl_assets.study.proxy_days import STUDY_DAYS, ProxyDays, select_proxy_days, study_window
 from cbl_assets.study.trials import Contender
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.events import first_paid_day
+from cbl_assets.warehouse.payments.measurements import summed_reduction
 
 # An announced rate is a round figure, and a small correction to an old day then seldom moves it.
 _RATE_DECIMALS = 3
@@ -30,9 +32,7 @@ _RATE_DECIMALS = 3
 def period_start(warehouse: Warehouse, terms: Terms, day: date) -> date:
     """The day of the first event of the period that holds `day`."""
     first, _ = period_of(day, terms.settlement.period) or (day, day)
-    query = "select min(day) from events where kind = 'reduce' and day between $first and $day"
-    start: date = warehouse.value(query, first=first, day=day) or day
-    return start
+    return first_paid_day(warehouse, first, day) or day
 
 
 def choose_methods(warehouse: Warehouse, terms: Terms, first_event_day: date) -> Choice:
@@ -78,17 +78,7 @@ def threshold_rates(
 
 def measured_impact(warehouse: Warehouse, terms: Terms, as_of: date) -> tuple[float, str]:
     """Lee's eq. 6 over the last year's events, unless study.load_impact gives the figure."""
-    sums = warehouse.rows(
-        """select
-            sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double,
-            sum(abs(baseline_kwh)::decimal(28, 6))::double
-        from measurements inner join event_runs using (event_id)
-        where day > $first and last_day <= $as_of and (reason is null or reason like 'no_threshold_rate%')
-            and event_id not in (select event_id from unmeasured_events)""",
-        first=as_of - STUDY_DAYS * DAY,
-        as_of=as_of,
-    )
-    return load_impact(terms.study.load_impact, *sums[0])
+    return load_impact(terms.study.load_impact, *summed_reduction(warehouse, as_of - STUDY_DAYS * DAY, as_of))
 
 
 def _before(

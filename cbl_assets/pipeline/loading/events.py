@@ -6,7 +6,8 @@ from cbl_assets.feeds.tables.events import read_events as read_events_file
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
-from cbl_assets.warehouse.staleness import Reason, mark_events, mark_events_reading
+from cbl_assets.warehouse.payments.events import add_event, event_days, remove_event
+from cbl_assets.warehouse.staleness import Reason
 
 
 def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> int:
@@ -14,20 +15,18 @@ def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> i
     events = read_events_file(file.path, clock=programme.clock, settings=programme.settings.feeds, name=file.name)
     old = {event.event_id: event for event in read_events(warehouse)}
     new = {event.event_id: event for event in events}
-    days = {event_id: span for event_id, *span in warehouse.rows("select event_id, day, last_day from events")}
+    days = event_days(warehouse)
     for event_id in sorted(old.keys() | new.keys()):
         before, after = old.get(event_id), new.get(event_id)
         placed = after and Window.of(after, programme.clock)
         # The same instants lie on other days after a change of zone.
-        if placed and _facts(before) == _facts(after) and days[event_id] == [placed.day, placed.last_day]:
+        if placed and _facts(before) == _facts(after) and days[event_id] == (placed.day, placed.last_day):
             continue
         reason = Reason.EDITED if after and after.kind == "reduce" else Reason.WITHDRAWN
-        mark_events(warehouse, reason, "event_id = $event_id", event_id=event_id)
-        for window in {Window.of(event, programme.clock) for event in (before, after) if event}:
-            mark_events_reading(warehouse, Reason.OTHER_EVENT, window.day, window.last_day)
-        warehouse.execute("delete from events where event_id = $event_id", event_id=event_id)
+        if before:
+            remove_event(warehouse, event_id, Window.of(before, programme.clock), reason)
         if after and placed:
-            _insert(warehouse, after, placed)
+            add_event(warehouse, after, placed, reason)
     warehouse.mark_changed("events")
     return len(events)
 
@@ -37,17 +36,3 @@ def _facts(event: Event | None) -> tuple | None:
         return None
     instants = (moment and moment.timestamp() for moment in (event.start, event.end, event.notified_at))
     return (event.kind, *instants, event.price_per_kwh)
-
-
-def _insert(warehouse: Warehouse, event: Event, window: Window) -> None:
-    warehouse.insert(
-        "events",
-        event_id=event.event_id,
-        kind=event.kind,
-        starts_at=event.start,
-        ends_at=event.end,
-        notified_at=event.notified_at,
-        price_per_kwh=event.price_per_kwh,
-        day=window.day,
-        last_day=window.last_day,
-    )

@@ -15,7 +15,7 @@ from cbl_assets.core.clock import DAY
 from cbl_assets.core.events import Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.samples import frame_of, look_back
-from cbl_assets.pipeline.terms import methods_named, stored_terms
+from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.segments.responders import rank_targets, responder_statistics
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, EVIDENCE_WIDTH, own_errors
 from cbl_assets.study.proxy_days import STUDY_DAYS
@@ -23,6 +23,7 @@ from cbl_assets.warehouse.columns import positions, to_matrix, to_numpy, to_tabl
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.meters import Who, select_meters
+from cbl_assets.warehouse.payments.terms import stored_terms
 from cbl_assets.warehouse.readings.panels import Shard
 from cbl_assets.warehouse.studies import (
     measured_events,

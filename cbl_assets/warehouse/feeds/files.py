@@ -77,7 +77,7 @@ def loaded_paths(warehouse: Warehouse) -> set[str]:
 
 def forget_grid(warehouse: Warehouse) -> None:
     """Drop what was read on the old time zone or interval, so that every file is read again."""
-    for table in ("reported", "touched_meters"):
+    for table in ("reported", "touched_meters", "days", "meter_days", "weather_days", "day_checks", "stale_days"):
         warehouse.execute(f"delete from {table}")
     warehouse.execute("update meter_keys set first_day = null")
     warehouse.execute("update feed_files set ends_at = null, row_count = null, reader_hash = null")

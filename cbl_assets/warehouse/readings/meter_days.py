@@ -59,6 +59,13 @@ def read_values(warehouse: Warehouse, keys: Ints, days: Iterable[date]) -> pa.Ta
     )
 
 
+def metered_days(warehouse: Warehouse, meter_key: int, first: date, last: date) -> list[tuple]:
+    """Each day of one meter, with its values as the feed gave them."""
+    query = """select day, coalesce(reported_kwh, kwh) from meter_days
+        where meter_key = $key and day between $first and $last"""
+    return warehouse.rows(query, key=meter_key, first=first, last=last)
+
+
 def flagged_days(warehouse: Warehouse, meter_key: int, first: date, last: date, flags: int) -> dict[date, int]:
     """The meter's days that have any of some flags, in order, with those flags."""
     return dict(

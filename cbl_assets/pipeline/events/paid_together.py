@@ -11,11 +11,13 @@ import pyarrow.compute as pc
 from cbl_assets.core.arrays import Floats, Ints
 from cbl_assets.core.money import minor_digits
 from cbl_assets.core.settings import SettlementSettings
-from cbl_assets.pipeline.terms import stored_terms
 from cbl_assets.settlement.groups import pay_groups
 from cbl_assets.settlement.rules import Claims, pay
 from cbl_assets.warehouse.columns import to_arrow, to_matrix, to_numpy
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.event_runs import read_runs
+from cbl_assets.warehouse.payments.measurements import read_measurements
+from cbl_assets.warehouse.payments.terms import stored_terms
 
 _UNPROVEN = "no_evidence: there are too few earlier days to know the meter's own errors"
 
@@ -38,30 +40,14 @@ class Pool:
 
     @classmethod
     def read(cls, warehouse: Warehouse, pool: str) -> "Pool":
-        rows = warehouse.rows(
-            """select event_id, r.price_per_kwh from event_runs as r left join events using (event_id)
-            where pool = $pool order by starts_at, event_id""",
-            pool=pool,
-        )
-        terms = stored_terms(warehouse, rows[0][0])
+        runs = read_runs(warehouse, pool)
+        terms = stored_terms(warehouse, runs[0].event_id)
         assert terms is not None
-        return cls(
-            [row[0] for row in rows], [row[1] for row in rows], terms.settlement, minor_digits(terms.program.currency)
-        )
+        ids, prices = [run.event_id for run in runs], [run.price_per_kwh for run in runs]
+        return cls(ids, prices, terms.settlement, minor_digits(terms.program.currency))
 
-    def measurements(
-        self, warehouse: Warehouse, first_unit: int, last_unit: int, table: str = "measurements"
-    ) -> pa.Table:
-        """With `member`, which numbers meters in the order that breaks a tie over a group's odd cent."""
-        member, ids = "meter_key", ""
-        if self.settings.group_size > 1:
-            member, ids = "dense_rank() over (order by meter_id)", "inner join meter_keys using (meter_key)"
-        return warehouse.arrow(
-            f"""select m.*, {member} as member, list_position($ids::varchar[], event_id) - 1 as event_number
-            from {table} as m {ids}
-            where unit_key between {first_unit} and {last_unit} and event_id in (select unnest($ids::varchar[]))""",
-            ids=self.event_ids,
-        )
+    def measurements(self, warehouse: Warehouse, first_unit: int, last_unit: int) -> pa.Table:
+        return read_measurements(warehouse, self.event_ids, first_unit, last_unit, grouped=self.settings.group_size > 1)
 
     def claims(self, rows: pa.Table, unit: Ints) -> Claims:
         """Units x events, from measurements and the number of each one's unit."""

@@ -1,0 +1,101 @@
+"""The append-only ledger. `book_differences` is the only code that writes to it."""
+
+from decimal import Decimal
+
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.staleness import Reason
+
+_OPEN = "pool = $pool and not closed"
+
+
+def last_entry_id(warehouse: Warehouse) -> int:
+    return int(warehouse.value("select coalesce(max(entry_id), 0) from ledger"))
+
+
+def differences(table: str, events: str) -> str:
+    """A query: per event and meter, what is booked and what is due, where they differ."""
+    return f"""
+        select event_id, meter_id, coalesce(booked, 0) as booked, coalesce(due, 0) as due
+        from (
+            select event_id, meter_id, amount as due from {table} inner join meter_keys using (meter_key)
+            where status = 'settled' and amount <> 0 and {events}
+        ) full join (
+            select event_id, meter_id, sum(amount) as booked from ledger where {events} group by all
+        ) using (event_id, meter_id)
+        where coalesce(booked, 0) <> coalesce(due, 0)"""
+
+
+def book_differences(warehouse: Warehouse, pool: str) -> None:
+    """Add an entry wherever an open event's settled amount is not what the ledger holds for it."""
+    for event_id, reason in _reasons(warehouse, pool).items():
+        warehouse.execute(
+            f"""insert into ledger
+            select $last + row_number() over (order by meter_id), event_id, meter_id, due - booked, $reason, now()
+            from ({differences("settlements", "event_id = $event_id")})""",
+            last=last_entry_id(warehouse),
+            reason=reason,
+            event_id=event_id,
+        )
+    unbooked = f"select event_id from event_runs anti join booked_events using (event_id) where {_OPEN}"
+    warehouse.execute(
+        f"""insert into booked_events
+        select distinct event_id from settlements where status = 'settled' and event_id in ({unbooked})""",
+        pool=pool,
+    )
+    warehouse.mark_changed("ledger")
+
+
+def _reasons(warehouse: Warehouse, pool: str) -> dict[str, str]:
+    """For each open event of the pool, in order: "settled" at its first booking, and later what has changed."""
+    marks = warehouse.rows(
+        "select distinct event_id, reason from stale_events inner join event_runs using (event_id) where pool = $pool",
+        pool=pool,
+    )
+    events = warehouse.rows(
+        f"select event_id, event_id in (from booked_events) from event_runs where {_OPEN} order by day, event_id",
+        pool=pool,
+    )
+    return {event_id: _reason(event_id, marks) if booked else Reason.SETTLED.value for event_id, booked in events}
+
+
+def _reason(event_id: str, marks: list[tuple[str, ...]]) -> str:
+    own = {reason for marked, reason in marks if marked == event_id}
+    if Reason.WITHDRAWN in own:
+        return Reason.WITHDRAWN.value
+    if Reason.EDITED in own:
+        own.discard(Reason.OTHER_EVENT)
+    if Reason.READINGS in own:
+        own.discard(Reason.QUALITY)
+    causes = [reason.value for reason in Reason if reason in own - {Reason.SETTLED, Reason.COMPARISON}]
+    return "; ".join(causes) or (
+        "another event of the period changed" if len({m[0] for m in marks}) > 1 else "recomputed"
+    )
+
+
+def entries_of(warehouse: Warehouse, event_id: str, meter_id: str) -> list[tuple]:
+    """Each entry's id, instant, amount, reason and billing batch."""
+    return warehouse.rows(
+        """select entry_id, epoch(recorded_at), l.amount, reason, batch
+        from ledger as l left join batches on entry_id between first_entry_id and last_entry_id
+        where meter_id = $meter_id and event_id = $event_id order by entry_id""",
+        meter_id=meter_id,
+        event_id=event_id,
+    )
+
+
+def unbilled(warehouse: Warehouse) -> tuple[int, Decimal]:
+    """The number of entries in no written batch, and their sum."""
+    count, amount = warehouse.rows(
+        """select count(*), coalesce(sum(amount), 0) from ledger
+        where entry_id > (select coalesce(max(last_entry_id), 0) from batches where written)"""
+    )[0]
+    return count, amount
+
+
+def unbooked_amount(warehouse: Warehouse) -> Decimal:
+    """The settled amounts less the ledger: zero unless the warehouse is damaged."""
+    difference: Decimal = warehouse.value(
+        """select (select coalesce(sum(amount), 0) from settlements where status = 'settled')
+        - (select coalesce(sum(amount), 0) from ledger)"""
+    )
+    return difference

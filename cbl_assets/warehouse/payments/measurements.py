@@ -1,0 +1,96 @@
+"""Each event's baselines and loads, which the payment rules are applied to."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import pyarrow as pa
+
+from cbl_assets.core.clock import utc
+from cbl_assets.warehouse.asset_tables import WRITTEN_BY
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.staleness import Reason, mark_events
+
+
+def clear_measurements(warehouse: Warehouse, event_id: str, *, closed: bool) -> None:
+    """Remove an event's old results, and leave it and the events paid with it marked for settlement.
+
+    A closed event keeps its baselines. Only its measurements are renewed, to see whether an amount would differ.
+    """
+    for table in ("measurements", *(() if closed else WRITTEN_BY["baselines"])):
+        warehouse.execute(f"delete from {table} where event_id = $id", id=event_id)
+    same_pool = "pool in (select pool from event_runs where event_id = $id)"
+    mark_events(warehouse, Reason.SETTLED, same_pool, measured=True, id=event_id)
+    warehouse.execute("update stale_events set measured = true where event_id = $id", id=event_id)
+    warehouse.mark_changed("baselines", [event_id])
+
+
+def clear_withdrawn(warehouse: Warehouse, event_id: str) -> None:
+    """An event that was only dated among the closed days leaves them when it goes."""
+    frozen = warehouse.value("update event_runs set closed = frozen where event_id = $id returning frozen", id=event_id)
+    clear_measurements(warehouse, event_id, closed=bool(frozen))
+
+
+def describe_event(
+    warehouse: Warehouse,
+    event_id: str,
+    starts: Sequence[int],
+    model_hashes: Mapping[str, str],
+    error_bands: Mapping[str, Mapping[str, object]],
+) -> None:
+    """Store its intervals and, by method, the model used and how far off the total may be."""
+    warehouse.insert("event_intervals", event_id=event_id, starts_at=[utc(start) for start in starts])
+    for method, input_hash in model_hashes.items():
+        warehouse.insert("event_models", event_id=event_id, method=method, input_hash=input_hash)
+    for method, band in error_bands.items():
+        warehouse.insert("error_bands", event_id=event_id, method=method, **band)
+
+
+def interval_starts(warehouse: Warehouse, event_id: str) -> list[int]:
+    return warehouse.column("select epoch(unnest(starts_at)) from event_intervals where event_id = $id", id=event_id)
+
+
+def model_hash(warehouse: Warehouse, event_id: str, method: str) -> str | None:
+    query = "select input_hash from event_models where event_id = $id and method = $method"
+    input_hash: str | None = warehouse.value(query, id=event_id, method=method)
+    return input_hash
+
+
+def baseline_and_load(warehouse: Warehouse, event_id: str, meter_key: int, method: str) -> list[tuple]:
+    """One pair for each interval."""
+    return warehouse.rows(
+        """select unnest(baseline_kwh), unnest(actual_kwh) from baselines
+        where event_id = $id and meter_key = $key and method = $method""",
+        id=event_id,
+        key=meter_key,
+        method=method,
+    )
+
+
+def read_measurements(
+    warehouse: Warehouse, event_ids: Sequence[str], first_unit: int, last_unit: int, *, grouped: bool
+) -> pa.Table:
+    """With `event_number`, and `member`, which orders the meters for a tie over a group's odd cent."""
+    member, ids = "meter_key", ""
+    if grouped:
+        member, ids = "dense_rank() over (order by meter_id)", "inner join meter_keys using (meter_key)"
+    return warehouse.arrow(
+        f"""select m.*, {member} as member, list_position($ids::varchar[], event_id) - 1 as event_number
+        from measurements as m {ids}
+        where unit_key between {first_unit} and {last_unit} and event_id in (select unnest($ids::varchar[]))""",
+        ids=list(event_ids),
+    )
+
+
+def summed_reduction(warehouse: Warehouse, after: date, through: date) -> tuple[float | None, float | None]:
+    """The reduction and the gross baseline over the up-to-date events of a span, in kWh."""
+    reduction_kwh, baseline_kwh = warehouse.rows(
+        """select
+            sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double,
+            sum(abs(baseline_kwh)::decimal(28, 6))::double
+        from measurements inner join event_runs using (event_id)
+        where day > $after and last_day <= $through and (reason is null or reason like 'no_threshold_rate%')
+            and event_id not in (select event_id from unmeasured_events)""",
+        after=after,
+        through=through,
+    )[0]
+    return reduction_kwh, baseline_kwh
