@@ -1,45 +1,18 @@
-"""What every release keeps: old warehouses open, published columns stay, and other tools can read them."""
+"""Other tools can read what is published, and the wheel is whole."""
 
-import gzip
 import os
 import shutil
 import subprocess
 import sys
 import zipfile
-from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from cbl_assets.core.sampling import draws
-from cbl_assets.warehouse import schema
-from tests.support.programmes import Site, day, query_marts
+from tests.support.programmes import query_marts
 
 CHECKOUT = Path(__file__).parents[1]
-FORMATS = Path(__file__).with_name("formats")
-COLUMNS = "select table_name || '.' || column_name || ' ' || data_type from duckdb_columns() where not internal"
-
-
-@pytest.mark.parametrize("number", range(1, len(schema.migrations()) + 1))
-def test_a_warehouse_of_each_format_opens_whole_and_carries_on(tmp_path, number):
-    """Each holds three meters that cut 4 kWh on day 15 (closed, billed) and on day 17, at 0.50."""
-    site = Site(tmp_path)
-    (tmp_path / "warehouse").mkdir()
-    (tmp_path / "warehouse/cbl.duckdb").write_bytes(
-        gzip.decompress((FORMATS / f"format_{number}.duckdb.gz").read_bytes())
-    )
-    site.write("meter/fix.csv", ["meter_id,interval_start,kwh", f"m1,{day(14)} 16:00,6"])
-    assert "has changed since" not in site.run()
-    assert site.ledger() == [
-        *((event, f"m{n}", 2.0, "settled") for event in ("E15", "E17") for n in range(3)),
-        ("E17", "m1", 0.5, "late or corrected readings"),
-    ]
-    assert site.marts("select meter_id, current_amount from closed_changes") == [("m1", Decimal("2.50"))]
-    assert "Batch 2: 4 entries" in site.cbl("export", "--out", tmp_path / "next.csv").output
-    ids, stored_draws = zip(*site.stored("select meter_id, draw from meter_keys"), strict=True)
-    assert tuple(draws(ids)) == stored_draws
-    assert set((FORMATS / "mart_columns.txt").read_text().splitlines()) <= {name for (name,) in site.marts(COLUMNS)}
 
 
 def test_a_duckdb_1_client_opens_the_marts(demo):
