@@ -17,6 +17,7 @@ from cbl_assets.pipeline.settings_changes import take_in_settings
 from cbl_assets.pipeline.weather import resample_days
 from cbl_assets.quality.checks import CHECKS, Check
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.feeds.files import rejections
 from cbl_assets.warehouse.overview import check_faults
 
 _MOST_LISTED = 20
@@ -40,9 +41,7 @@ def feed_assets(programme: Programme) -> list[dg.AssetsDefinition]:
             take_in_settings(programme, warehouse)
             loaded = load_feeds(programme, warehouse)
             update_partitions(programme, warehouse, context.instance)
-            rejected = warehouse.column(
-                "select error from feed_files where present and error is not null order by path"
-            )
+            rejected = rejections(warehouse)
             yield dg.MaterializeResult(
                 asset_key="feed_files",
                 metadata=table_metadata(warehouse, "feed_files", files_loaded=len(loaded), names=loaded[:_MOST_LISTED]),
