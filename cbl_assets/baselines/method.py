@@ -12,6 +12,14 @@ from cbl_assets.core.frozen import Frozen
 
 
 @dataclass(frozen=True, eq=False)
+class Limit:
+    """The baseline to use instead where the usual one gives a large reduction, which a method cannot see."""
+
+    above_kwh: float
+    kwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Prediction:
     """A method's answer for the meters of one History."""
 
@@ -19,6 +27,7 @@ class Prediction:
     refusals: Refusals
     days_used: Bools | None = None  # meters x earlier days: those the baseline was made from
     learned: Columns = field(default_factory=dict)  # per-meter numbers or words, published in `method_fits`
+    limit: Limit | None = None
 
 
 @dataclass(frozen=True)

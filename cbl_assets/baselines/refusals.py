@@ -16,6 +16,8 @@ class Refusal(IntEnum):
     NO_WEATHER = 2
     NO_CONTROLS = 3
     NO_SAME_DAY_READINGS = 4
+    NO_BASELINE_KW = 5
+    NO_SUPPLIED_BASELINE = 6
 
 
 _COUNTED = {
@@ -23,6 +25,8 @@ _COUNTED = {
     Refusal.NO_WEATHER: "days with temperatures",
     Refusal.NO_CONTROLS: "control meters",
     Refusal.NO_SAME_DAY_READINGS: "readings before the event",
+    Refusal.NO_BASELINE_KW: "values of baseline_kw in the meters file",
+    Refusal.NO_SUPPLIED_BASELINE: "of the event's intervals in feeds/baselines/",
 }
 
 
@@ -44,6 +48,11 @@ class Refusals:
         return Refusals(
             np.where(short, code, self.code), np.where(short, found, self.found), np.where(short, needed, self.needed)
         )
+
+    def or_else(self, others: "Refusals") -> "Refusals":
+        """Also refuse the meters that `others` does."""
+        pairs = zip(vars(self).values(), vars(others).values(), strict=True)
+        return Refusals(*(np.where(self.refused, own, other) for own, other in pairs))
 
     @property
     def refused(self) -> Bools:

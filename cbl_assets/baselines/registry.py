@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from cbl_assets.baselines.day_matching.engine import DayMatching
-from cbl_assets.baselines.day_matching.presets import PRESETS
+from cbl_assets.baselines.day_matching.presets import FIRST_EDITION, PRESETS
 from cbl_assets.baselines.method import Method
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.frozen import parse, suggestion
@@ -30,10 +30,14 @@ _FITTED = {
     "pooled": "pooled.method.Pooled",
     "pooled_same_day": "pooled.method.PooledSameDay",
 }
+_STATED = {"zero": "stated.Zero", "fixed": "stated.Fixed", "supplied": "stated.Supplied"}
+# Release 1.0 let users give these names to variants of their own, which go on meaning what they meant.
+_NEWER_NAMES = (*_STATED, "gb_bl01_adjusted", "kpx_mid_6_of_10", "kpx_max_4_of_5", "hydro_quebec")
 _X_OF_Y = re.compile(r"(high|mid|low)_([0-9]{1,9})_of_([0-9]{1,9})")
 _LAST_Y = re.compile(r"last_([0-9]{1,9})")
 
 NAMES: tuple[str, ...] = ("high_4_of_5", "mid_4_of_6", "low_4_of_5", "last_10", *PRESETS, *_FITTED)
+STATED: tuple[str, ...] = tuple(_STATED)  # not estimates, so never studied or chosen by `auto`
 DEFAULT_STUDY: tuple[str, ...] = (
     "high_4_of_5",
     "last_10",
@@ -48,11 +52,15 @@ DEFAULT_STUDY: tuple[str, ...] = (
 )
 
 
-def resolve(name: str, variants: Variants | None = None) -> Method:
-    """The method of that name. `variants` holds the [methods.NAME] tables: a `base` and the settings that differ."""
+def resolve(name: str, variants: Variants | None = None, *, first_edition: bool = False) -> Method:
+    """The method of that name. `variants` holds the [methods.NAME] tables: a `base` and the settings that differ.
+
+    With `first_edition`, a preset that has been corrected is as release 1.0 had it.
+    """
     variants = variants or {}
     root, *descendants = _lineage(name, variants)
-    method = _built_in(root)
+    uncorrected = first_edition and root in FIRST_EDITION
+    method = _parse(DayMatching, FIRST_EDITION[root], root) if uncorrected else _built_in(root)
     for variant in descendants:
         changes = {key: value for key, value in variants[variant].items() if key != "base"}
         method = _changed(method, changes, variant)
@@ -66,15 +74,20 @@ def source_of(name: str, variants: Variants | None = None) -> str:
     return source if name == root else f"your variant of {root} ({source})"
 
 
+def rests_on_rule_text(name: str, variants: Variants) -> bool:
+    """Whether it is a preset that was checked against a copy of the market's own rules."""
+    return name in PRESETS and name not in variants and PRESETS[name].rule_text
+
+
 def _is_built_in(name: str) -> bool:
-    return name in NAMES or bool(_X_OF_Y.fullmatch(name) or _LAST_Y.fullmatch(name))
+    return name in NAMES or name in STATED or bool(_X_OF_Y.fullmatch(name) or _LAST_Y.fullmatch(name))
 
 
 def _lineage(name: str, variants: Variants) -> list[str]:
     """The built-in method that `name` rests on, then each variant down to `name`."""
     lineage = [name]
     while (current := lineage[0]) in variants:
-        if current == "auto" or _is_built_in(current):
+        if current == "auto" or (_is_built_in(current) and current not in _NEWER_NAMES):
             raise UsageError(f'methods.{current}: that name is built in. Choose another, such as "my_{current}".')
         base = variants[current].get("base")
         if not isinstance(base, str):
@@ -89,14 +102,14 @@ def _lineage(name: str, variants: Variants) -> list[str]:
         key = f"methods.{lineage[1]}.base: " if len(lineage) > 1 else ""
         if current == "auto":
             raise UsageError(f'{key}"auto" chooses among methods and can only be baseline.method. Name a method here.')
-        others = [known for known in (*NAMES, *variants) if known not in lineage]
+        others = [known for known in (*NAMES, *STATED, *variants) if known not in lineage]
         raise UsageError(f"{key}{current!r} is not a method. {suggestion(current, others)}")
     return lineage
 
 
 def _built_in(name: str) -> Method:
-    if name in _FITTED:
-        module, _, class_name = _FITTED[name].rpartition(".")
+    if name in _FITTED or name in _STATED:
+        module, _, class_name = (_FITTED | _STATED)[name].rpartition(".")
         method: Method = getattr(import_module(f"cbl_assets.baselines.{module}"), class_name)()
         return method
     if ranked := _X_OF_Y.fullmatch(name):

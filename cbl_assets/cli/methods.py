@@ -2,12 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cbl_assets.cli.arguments import HERE
 from cbl_assets.cli.output import say
+
+if TYPE_CHECKING:
+    from cbl_assets.baselines.method import Method
 
 
 def methods(
@@ -15,7 +18,7 @@ def methods(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """List the baseline methods, with their sources, needs and settings."""
-    from cbl_assets.baselines.registry import NAMES, resolve, source_of
+    from cbl_assets.baselines.registry import NAMES, STATED, resolve, rests_on_rule_text, source_of
     from cbl_assets.core.programme import Programme
 
     names = list(words or [])
@@ -24,6 +27,7 @@ def methods(
     auto = {
         "name": "auto",
         "source": "cbl: per segment, the lowest OPI on earlier proxy days",
+        "rule_text": False,
         "needs": ["history"],
         "settings": {},
     }
@@ -33,10 +37,11 @@ def methods(
         else {
             "name": name,
             "source": source_of(name, variants),
-            "needs": ["history", *resolve(name, variants).needs],
-            "settings": resolve(name, variants).model_dump(mode="json", exclude_none=True),
+            "rule_text": rests_on_rule_text(name, variants),
+            "needs": _needs(resolve(name, variants)),
+            "settings": _settings(resolve(name, variants)),
         }
-        for name in names or (*NAMES, "auto", *variants)
+        for name in names or dict.fromkeys((*NAMES, *STATED, "auto", *variants))
     ]
     if as_json:
         print(json.dumps(listed, indent=2))
@@ -44,13 +49,26 @@ def methods(
     for method in listed:
         say(method["name"])
         say(method["source"], "  source    ")
-        say(", ".join(method["needs"]), "  needs     ")
-        say(", ".join(_assignments(method["settings"])) or "baseline.auto_per_cluster, study.methods", "  settings  ")
+        if method["rule_text"]:
+            say("against the rule text", "  checked   ")
+        say(", ".join(method["needs"]) or "nothing", "  needs     ")
+        elsewhere = "baseline.auto_per_cluster, study.methods" if method is auto else "none"
+        say(", ".join(_assignments(method["settings"])) or elsewhere, "  settings  ")
     if not names:
         say(
             "high_X_of_Y, mid_X_of_Y, low_X_of_Y and last_Y work for any numbers. "
             "Change a setting under [methods.NAME]."
         )
+
+
+def _needs(method: "Method") -> list[str]:
+    return [*(["history"] if method.history_days(True) else []), *method.needs]
+
+
+def _settings(method: "Method") -> dict[str, Any]:
+    """Those that are not written at their defaults too."""
+    written = method.model_dump(mode="json")
+    return {name: written.get(name, value) for name, value in method if value is not None}
 
 
 def _assignments(settings: dict[str, Any], prefix: str = "") -> list[str]:

@@ -5,7 +5,7 @@ import typing
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from cbl_assets.core.errors import UsageError
 
@@ -25,6 +25,11 @@ class Frozen(BaseModel):
 
 
 FrozenT = TypeVar("FrozenT", bound=Frozen)
+
+
+def added(default: Any, **limits: Any) -> Any:
+    """A setting newer than release 1.0. At its default it is not written, so stored settings keep their hashes."""
+    return Field(default=default, exclude_if=lambda value: value == default, **limits)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -43,6 +43,8 @@ class Panel:
     segment: Texts  # per meter; "" for none
     is_control: Bools
     repeated: Mapping[int, tuple[Floats, Bools]] = field(default_factory=dict)  # start instant: kwh, measured
+    baseline_kw: Floats | None = None  # per meter, as agreed; NaN for none
+    supplied: Mapping[int, Floats] = field(default_factory=dict)  # start instant: each meter's supplied baseline
 
     def __len__(self) -> int:
         return len(self.meter_ids)
@@ -68,6 +70,8 @@ class Panel:
             segment=self.segment[rows],
             is_control=self.is_control[rows],
             repeated={start: (kwh[rows], measured[rows]) for start, (kwh, measured) in self.repeated.items()},
+            baseline_kw=None if self.baseline_kw is None else self.baseline_kw[rows],
+            supplied={start: kwh[rows] for start, kwh in self.supplied.items()},
         )
 
     def days(self, first: date, last: date) -> "Panel":

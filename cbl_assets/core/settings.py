@@ -12,7 +12,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_v
 
 from cbl_assets.core.clock import Clock, check_timezone
 from cbl_assets.core.feed_settings import FeedSettings
-from cbl_assets.core.frozen import Frozen
+from cbl_assets.core.frozen import Frozen, added
 from cbl_assets.core.money import minor_digits
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -191,6 +191,7 @@ class Terms(Frozen):
     baseline: BaselineSettings = BaselineSettings()
     methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
     study: StudySettings = StudySettings()
+    preset_edition: Literal[1, 2] = added(1)  # 1 is release 1.0's, before `gb_bl01` was corrected
 
     @model_validator(mode="before")
     @classmethod
@@ -206,6 +207,7 @@ class Terms(Frozen):
 
 
 class Settings(Terms):
+    preset_edition: Literal[2] = Field(default=2, exclude=True)
     feeds: FeedSettings = FeedSettings()
     quality: QualitySettings = QualitySettings()
     alerts: AlertSettings = AlertSettings()

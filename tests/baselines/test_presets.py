@@ -12,7 +12,8 @@ Mo Tu We Th Fr Sa Su    Mo Tu We Th Fr Sa Su
 import numpy as np
 import pytest
 
-from tests.support.baselines import baseline, days_used, flat_days, flat_panel, variant
+from cbl_assets.baselines.registry import resolve
+from tests.support.baselines import baseline, days_used, explanation, flat_days, flat_panel, variant, window_on
 from tests.support.panels import event, panel_of
 
 TEN_DAYS = ["04-18", "04-17", "04-16", "04-15", "04-12", "04-11", "04-10", "04-09", "04-08", "04-05"]
@@ -115,3 +116,66 @@ def test_weather_match_takes_the_four_working_days_nearest_in_maximum():
     temp_c = flat_days(max_c, "05-31", usual_kwh=20)[0] - (np.arange(24) != 14) * 5
     panel = flat_panel({"04-02": 2, "04-10": 3, "04-25": 4, "05-20": 7}, "05-31", temp_c=temp_c)
     check("weather_match", panel, ["05-20", "04-25", "04-10", "04-02"], 4)
+
+
+def test_gb_bl01_needs_four_non_working_days_but_its_first_edition_took_two():
+    panel = flat_panel({"04-06": 2, "04-07": 4, "04-13": 9}, "04-14")
+    assert baseline("gb_bl01", panel).refusals.reasons()[0] == "insufficient_history: found 3 reference days, needs 4"
+    check(resolve("gb_bl01", first_edition=True), panel, ["04-13", "04-07"], 6.5)
+
+
+def test_gb_bl01_adjusted_reads_the_three_hours_before_gate_closure():
+    kwh = flat_days(ONE_TO_TEN | {"04-19": 50}, "04-19")
+    kwh[0, -1, 12:15] = 6, 7, 9.5
+    check("gb_bl01_adjusted", panel_of(kwh), TEN_DAYS, 7.5)
+
+
+def test_a_missing_reading_in_its_window_means_no_adjustment():
+    kwh = flat_days(ONE_TO_TEN | {"04-19": 50}, "04-19")
+    kwh[0, -1, 13] = np.nan
+    check("gb_bl01_adjusted", panel_of(kwh), TEN_DAYS, 5.5)
+    assert "so no adjustment is made" in explanation("gb_bl01_adjusted", panel_of(kwh)).steps[-1]
+
+
+@pytest.mark.parametrize("hours", [2, 8])
+def test_a_days_second_event_reuses_the_first_ones_adjustment(hours):
+    kwh = flat_days(ONE_TO_TEN | {"04-19": 50}, "04-19")
+    kwh[0, -1, 4:7] = 6.5
+    check("gb_bl01_adjusted", panel_of(kwh, events=[event("2024-04-19T08:00", hours)]), TEN_DAYS, 6.5)
+
+
+@pytest.mark.parametrize("per_hour", [1, 4])
+def test_the_korean_markets_own_rule_ranks_each_hour_by_itself(per_hour):
+    kwh = flat_days({}, "04-15", slots=24 * per_hour)
+    weekdays = [0, 1, 2, 3, 4, 7, 8, 9, 10, 11]
+    hours_kwh = np.array([range(100, 200, 10), [200, 100, 190, 110, 120, 180, 130, 170, 140, 160]]).T
+    # Each day puts the hour's whole load in another quarter, so ranking the quarters would give far less.
+    kwh[0, :, 16 * per_hour : 18 * per_hour] = 0
+    for day, (first, second) in zip(weekdays, hours_kwh, strict=True):
+        kwh[0, day, 16 * per_hour + day % per_hour], kwh[0, day, 17 * per_hour + day % per_hour] = first, second
+    by_hour = baseline("kpx_mid_6_of_10", panel_of(kwh)).kwh[0].reshape(4, per_hour).sum(axis=1)
+    assert by_hour[:2] == pytest.approx([145, 150])
+
+
+def test_the_korean_rule_looks_no_further_than_twenty_weekdays():
+    kwh = flat_days({}, "05-13")
+    kwh[0, 21:, 0] = np.nan  # the twenty weekdays begin on 15 April, and only that week has readings
+    reason = baseline("kpx_mid_6_of_10", panel_of(kwh)).refusals.reasons()[0]
+    assert reason == "insufficient_history: found 5 reference days, needs 6"
+
+
+@pytest.mark.parametrize(("start", "read"), [(6, slice(1, 4)), (16, slice(12, 14))])
+def test_hydro_quebec_has_a_morning_and_an_evening_window(start, read):
+    kwh = flat_days(ONE_TO_TEN | {"04-19": 50}, "04-19")
+    kwh[0, -1, read] = 3
+    kwh[0, -1, read.start] += read.stop - read.start
+    panel = panel_of(kwh)
+    assert baseline("hydro_quebec", panel, window_on(panel, -1, start, start + 3)).kwh[0] == pytest.approx(3 + 1)
+
+
+@pytest.mark.parametrize(("load_kwh", "baseline_kwh"), [(10, 20), (9.9, 3 + 2 * 3)])
+def test_hydro_quebec_limits_the_adjustment_above_forty_kwh_curtailed(load_kwh, baseline_kwh):
+    kwh = flat_days(ONE_TO_TEN | {"04-19": 20}, "04-19")
+    kwh[0, -1, 16:20] = load_kwh
+    assert baseline("hydro_quebec", panel_of(kwh)).kwh[0] == pytest.approx(baseline_kwh)
+    assert f"{4 * baseline_kwh:.3f} kWh" in explanation("hydro_quebec", panel_of(kwh)).steps[-1]

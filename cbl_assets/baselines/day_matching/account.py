@@ -14,6 +14,7 @@ from cbl_assets.baselines.wording import UNUSED
 _RANKED_BY = {
     "window": "by use in the event's hours",
     "day": "by use over the whole day",
+    "hour": "in each hour",
     "interval": "in each interval",
 }
 
@@ -21,6 +22,8 @@ _RANKED_BY = {
 def rule_step(rule: DayRule, working: bool) -> str:
     days = "all the reference days" if rule.y == "all" else f"the latest {rule.y} reference days"
     days += f" within {rule.lookback(working)} days of the event"
+    if rule.lookback_like_days != "all":
+        days += f" and {rule.lookback_like_days} days of its type"
     if rule.x == "all":
         choice = days
     elif rule.rank_by == "temperature":
@@ -47,9 +50,12 @@ def adjustment_steps(
         no_window = "Earlier events left no window for the adjustment on this day or the day before, so none is made."
         return [no_window] if specification.reads_event_day else []
     evidence, uncapped, applied = adjustment.evidence, adjustment.uncapped[0], adjustment.applied[0]
-    steps = []
+    steps = ["An event came earlier that day, and its adjustment is used again."] if adjustment.reused else []
     if isinstance(evidence, SameDay):
-        steps = _same_day_steps(history, evidence, adjustment.is_ratio)
+        if not evidence.intervals[0]:
+            hours = evidence.window.describe(history.window.clock)
+            return [*steps, f"Readings from {hours} are missing, so no adjustment is made."]
+        steps += _same_day_steps(history, evidence, adjustment.is_ratio)
     elif isinstance(evidence, TemperatureSlope):
         steps = _temperature_steps(evidence)
     if applied != uncapped:
@@ -134,8 +140,8 @@ def _why_ranked(average: Average, day: int, place: int) -> str:
 def _why_outranked(rule: DayRule, score: np.ndarray, kept_score: np.ndarray) -> str:
     if rule.rank_by == "temperature":
         return f"its maximum was {abs(score[0]):.1f} °C away, and others were as near or nearer"
-    if rule.rank_by == "interval":
-        return "outranked in every interval"
+    if rule.ranks_by_parts:
+        return f"outranked in every {rule.rank_by}"
     if np.isclose(score[0], kept_score[:, 0], rtol=0, atol=1e-6).any():
         return "tied with a more recent day"
     whole_day = f" ({score[0]:.3f} kWh over the whole day)" if rule.rank_by == "day" else ""

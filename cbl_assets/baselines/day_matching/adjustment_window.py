@@ -8,6 +8,7 @@ import numpy as np
 from cbl_assets.baselines.history import History
 from cbl_assets.core.arrays import Bools
 from cbl_assets.core.clock import DAY, Clock
+from cbl_assets.core.events import Window
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,18 @@ def place_window(history: History, start_hours: float, end_hours: float) -> Adju
         else:
             return AdjustmentWindow(first - per_day, end - per_day, int(exists[first:end].sum()), moved)
     return None
+
+
+def earlier_event(history: History) -> Window | None:
+    """The day's first event, if it is not this one. An event that began the day before does not count."""
+    window = history.window
+    in_event = history.each_day(history.calendar.in_event, -1, window.first_slot)[-1]
+    starts = np.flatnonzero(in_event[1:] & ~in_event[:-1])
+    if not len(starts):
+        return None
+    first = int(starts[0])
+    length = int(np.argmin(np.append(in_event[1 + first :], False)))
+    return Window.nominal(window.clock, window.day, first, first + length)
 
 
 def _existing_slots(history: History) -> Bools:

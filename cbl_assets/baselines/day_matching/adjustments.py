@@ -1,13 +1,13 @@
 """Fitting an average of earlier days to the event's own day."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cbl_assets.baselines.day_matching.adjustment_window import AdjustmentWindow, place_window
-from cbl_assets.baselines.day_matching.average import Average
-from cbl_assets.baselines.day_matching.ranking import day_weights
+from cbl_assets.baselines.day_matching.adjustment_window import AdjustmentWindow, earlier_event, place_window
+from cbl_assets.baselines.day_matching.average import Average, average_days
+from cbl_assets.baselines.day_matching.ranking import day_weights, part_scores
 from cbl_assets.baselines.day_matching.specification import Specification
 from cbl_assets.baselines.day_sets import on_days, weighted_mean
 from cbl_assets.baselines.history import History
@@ -16,6 +16,7 @@ from cbl_assets.baselines.temperatures import known_mean, within_reach
 from cbl_assets.core.arrays import Bools, Floats
 
 _ROUNDING = 1e-9  # a sum or a variance this small is zero
+_NOON = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,8 @@ class Adjustment:
     is_ratio: bool
     uncapped: Floats  # per meter: a ratio, or kWh per interval
     applied: Floats
+    limited: Floats | None = None  # what is applied instead where the reduction is large
+    reused: bool = False  # from the day's first event
 
     def apply(self, kwh: Floats) -> Floats:
         return kwh * self.applied[:, None] if self.is_ratio else kwh + self.applied[:, None]
@@ -81,6 +84,16 @@ class Adjustment:
 
 def adjust(history: History, specification: Specification, average: Average) -> Adjustment | None:
     """None where the rule has no adjustment, or earlier events leave no window for it."""
+    first = earlier_event(history) if specification.adjustment_later_events == "first" else None
+    if first is None or not specification.reads_event_day:
+        return _own_adjustment(history, specification, average)
+    earlier = replace(history, window=first)
+    earlier_average = average_days(earlier, average.rule, average.rule.rank_by == "temperature")
+    adjustment = _own_adjustment(earlier, specification, earlier_average)
+    return adjustment and replace(adjustment, reused=True)
+
+
+def _own_adjustment(history: History, specification: Specification, average: Average) -> Adjustment | None:
     evidence = _evidence(history, specification, average)
     if evidence is None:
         return None
@@ -93,36 +106,48 @@ def adjust(history: History, specification: Specification, average: Average) -> 
     floor_kwh = -np.inf if lowest == "none" else (lowest - 1) * level_kwh
     ceiling_kwh = np.inf if highest == "none" else (highest - 1) * level_kwh
     capped = np.clip(evidence.shift_kwh, 0 if specification.adjustment == "upward" else floor_kwh, ceiling_kwh)
-    return Adjustment(evidence, False, evidence.shift_kwh, capped)
+    if specification.adjustment_limit == "none" or not isinstance(evidence, SameDay):
+        return Adjustment(evidence, False, evidence.shift_kwh, capped)
+    limit_kwh = specification.adjustment_limit * np.abs(evidence.expected_kwh) / np.maximum(evidence.intervals, 1)
+    return Adjustment(evidence, False, evidence.shift_kwh, capped, np.minimum(capped, limit_kwh))
 
 
 def _evidence(history: History, specification: Specification, average: Average) -> Evidence | None:
     if specification.adjustment == "temperature":
         return _temperature_slope(history, average)
-    window = place_window(history, *specification.adjustment_hours) if specification.reads_event_day else None
-    return _same_day(history, window, average, specification.adjustment_days == "all") if window else None
+    morning = history.window.first_slot < _NOON * history.window.clock.slots_per_hour
+    window = place_window(history, *specification.adjustment_hours(morning)) if specification.reads_event_day else None
+    return _same_day(history, window, average, specification) if window else None
 
 
-def _same_day(history: History, window: AdjustmentWindow, average: Average, all_days: bool) -> SameDay:
+def _same_day(history: History, window: AdjustmentWindow, average: Average, specification: Specification) -> SameDay:
     slots = window.first_slot, window.end_slot
     kwh = history.each_day(history.panel.kwh, *slots)
     earlier_kwh = on_days(kwh, average.days)
     clean = (on_days(_clean_days(history, window), average.days) & average.held)[:, :, None]
-    if all_days:
+    if specification.adjustment_days == "all":
         weights = clean.astype(np.float64)
-    elif average.rule.rank_by == "interval":
-        weights = day_weights(average.rule, earlier_kwh, clean)
+    elif average.rule.ranks_by_parts:
+        scores = part_scores(average.rule, earlier_kwh, window.first_slot, history.window.clock.slots_per_hour)
+        weights = day_weights(average.rule, scores, clean)
     else:
         weights = average.weights * clean
     measured = history.each_day(history.panel.measured, *slots)[:, -1]
     if window.first_slot < 0 and history.calendar.blocked[history.today - 1]:
         measured = measured & (np.arange(*slots) >= 0)
-    intervals = measured.sum(axis=1)
-    refusals = average.refusals.unless_enough(Refusal.NO_SAME_DAY_READINGS, intervals, (window.intervals + 1) // 2)
+    days, refusals = weights.any(axis=2).sum(axis=1), average.refusals
+    if specification.adjustment_missing == "skip":
+        # With no interval counted, the shift is zero and the ratio one.
+        complete = (measured.sum(axis=1) >= window.intervals) & (days > 0)
+        measured = measured & complete[:, None]
+    else:
+        half = (window.intervals + 1) // 2
+        refusals = refusals.unless_enough(Refusal.NO_SAME_DAY_READINGS, measured.sum(axis=1), half)
+        refusals = refusals.unless_enough(Refusal.INSUFFICIENT_HISTORY, days, 1)
     return SameDay(
-        refusals.unless_enough(Refusal.INSUFFICIENT_HISTORY, weights.any(axis=2).sum(axis=1), 1),
+        refusals,
         window,
-        intervals,
+        measured.sum(axis=1),
         actual_kwh=np.where(measured, kwh[:, -1], 0).sum(axis=1, dtype=np.float64),
         expected_kwh=np.where(measured, weighted_mean(earlier_kwh, weights), 0).sum(axis=1),
     )

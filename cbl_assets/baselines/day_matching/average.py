@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbl_assets.baselines.day_matching.candidates import Candidates, find_candidates
-from cbl_assets.baselines.day_matching.ranking import day_weights
+from cbl_assets.baselines.day_matching.ranking import day_weights, part_scores
 from cbl_assets.baselines.day_matching.specification import DayRule
 from cbl_assets.baselines.day_sets import listed, on_days, weighted_mean
 from cbl_assets.baselines.history import History
@@ -52,8 +52,8 @@ def _max_temp_c(history: History) -> Floats:
 
 
 def _score(history: History, rule: DayRule, days: Ints, kwh: Floats, max_temp_c: Floats) -> Floats:
-    if rule.rank_by == "interval":
-        return kwh
+    if rule.ranks_by_parts:
+        return part_scores(rule, kwh, history.window.first_slot, history.window.clock.slots_per_hour)
     if rule.rank_by == "temperature":
         return np.asarray(-np.abs(on_days(max_temp_c, days) - max_temp_c[:, -1:])[:, :, None])
     ranked_kwh = on_days(history.panel.kwh, days) if rule.rank_by == "day" else kwh

@@ -32,6 +32,8 @@ def find_candidates(history: History, rule: DayRule, has_weather: Bools) -> Cand
     calendar, today = history.calendar, history.today
     in_lookback = np.arange(today) >= today - rule.lookback(bool(calendar.working[today]))
     same_type = _same_type(history, rule)
+    if rule.lookback_like_days != "all":
+        in_lookback &= np.cumsum(same_type[::-1])[::-1] <= rule.lookback_like_days
     before_event = calendar.event_day[1 : today + 1] & rule.skip_day_before_event
     searched = in_lookback & same_type & has_weather
     eligible = history.usable_days & searched & ~before_event

@@ -8,7 +8,7 @@ from cbl_assets.baselines.day_matching.adjustments import Adjustment, adjust
 from cbl_assets.baselines.day_matching.average import Average, average_days
 from cbl_assets.baselines.day_matching.specification import Specification
 from cbl_assets.baselines.history import History
-from cbl_assets.baselines.method import Explanation, Method, Prediction
+from cbl_assets.baselines.method import Explanation, Limit, Method, Prediction
 from cbl_assets.baselines.refusals import Refusals
 from cbl_assets.baselines.wording import refusal_steps
 
@@ -20,7 +20,8 @@ class _Working:
 
     @property
     def refusals(self) -> Refusals:
-        return self.adjustment.evidence.refusals if self.adjustment else self.average.refusals
+        own = self.average.refusals
+        return own.or_else(self.adjustment.evidence.refusals) if self.adjustment else own
 
 
 class DayMatching(Specification, Method):
@@ -49,7 +50,12 @@ class DayMatching(Specification, Method):
         working = self._work(history)
         average, adjustment, refusals = working.average, working.adjustment, working.refusals
         used = average.used & ~refusals.refused[:, None]
-        return Prediction(adjustment.apply(average.kwh) if adjustment else average.kwh, refusals, used)
+        if adjustment is None:
+            return Prediction(average.kwh, refusals, used)
+        limit = None
+        if adjustment.limited is not None:
+            limit = Limit(self.adjustment_limit_above_kwh, average.kwh + adjustment.limited[:, None])
+        return Prediction(adjustment.apply(average.kwh), refusals, used, limit=limit)
 
     def explain(self, history: History, model: Any) -> Explanation:
         working = self._work(history)

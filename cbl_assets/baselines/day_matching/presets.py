@@ -1,4 +1,4 @@
-"""Market rules as settings. They are modelled on operators' summaries and third-party code, not on the tariffs."""
+"""Market rules as settings. Most are modelled on operators' summaries and third-party code, not on the tariffs."""
 
 from typing import Any, NamedTuple
 
@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 class Preset(NamedTuple):
     source: str
     settings: dict[str, Any]
+    rule_text: bool = False  # checked against a copy of the market's own rules
 
 
 _WITHIN_A_FIFTH = {"adjustment_min": 0.8, "adjustment_max": 1.2}
 _CAPPED_RATIO = {"adjustment": "ratio", "adjustment_start_hours": 4, "adjustment_end_hours": 1, **_WITHIN_A_FIFTH}
-
+_ONCE_A_DAY_IF_METERED = {"adjustment_later_events": "first", "adjustment_missing": "skip"}
+_BL01_NON_WORKING = {"select": "mid", "x": 2, "y": 4, "rank_by": "day"}
+_BL01 = {"y": 10, "lookback_days": 60, "non_working": _BL01_NON_WORKING | {"min_days": "all"}}
+_KPX = "the Korea Power Exchange's market rules of February 2024, annex 28"
 
 PRESETS = {
     "pjm": Preset(
@@ -85,15 +89,53 @@ PRESETS = {
         {"y": 10, "lookback_days": 50, "non_working": {"y": 4}, **_CAPPED_RATIO},
     ),
     "gb_bl01": Preset(
-        "modelled on Great Britain's BL01 baseline",
-        {"y": 10, "lookback_days": 60, "non_working": {"select": "mid", "x": 2, "y": 4, "rank_by": "day"}},
+        "Great Britain's BL01, unadjusted as for a supplier's sessions (Elexon, Baselining Methodology v3.0)",
+        _BL01,
+        rule_text=True,
+    ),
+    "gb_bl01_adjusted": Preset(
+        "Great Britain's BL01, adjusted as for an operator's dispatch (Elexon, Baselining Methodology v3.0)",
+        # The three hours before gate closure, which is an hour before the start.
+        _BL01
+        | _ONCE_A_DAY_IF_METERED
+        | {"adjustment": "additive", "adjustment_start_hours": 4, "adjustment_end_hours": 1},
+        rule_text=True,
     ),
     "kpx": Preset(
-        "modelled on the Korea Power Exchange's mid 6 of 10, as in Park et al. (2015) eq. 16",
+        "Park et al. (2015) eq. 16, not the Korean market's own rule (kpx_mid_6_of_10): "
+        "it pays 21% more on London's homes",
         {"select": "mid", "x": 6, "y": 10, "weights": (0.25, 0.20, 0.15, 0.15, 0.15, 0.10)},
+    ),
+    "kpx_mid_6_of_10": Preset(
+        f"Mid 6/10 in {_KPX}",
+        {"select": "mid", "x": 6, "y": 10, "rank_by": "hour", "lookback_like_days": 20, **_ONCE_A_DAY_IF_METERED},
+        rule_text=True,
+    ),
+    "kpx_max_4_of_5": Preset(
+        f"modelled on Max 4/5 in {_KPX}, of which only the ranking by hour was checked",
+        {"x": 4, "y": 5, "rank_by": "hour", **_ONCE_A_DAY_IF_METERED},
+    ),
+    "hydro_quebec": Preset(
+        "Hydro-Québec's winter credit (2026 rates, articles 2.58 to 2.64)",
+        {
+            "select": "mid",
+            "x": 3,
+            "y": 5,
+            "rank_by": "hour",
+            "adjustment": "additive",
+            "adjustment_morning_start_hours": 5,
+            "adjustment_start_hours": 4,
+            "adjustment_end_hours": 2,
+            "adjustment_limit": 2,
+            "adjustment_limit_above_kwh": 40,
+        },
+        rule_text=True,
     ),
     "weather_match": Preset(
         "modelled on the four-day weather-matching baseline used in California",
         {"x": 4, "y": "all", "lookback_days": 90, "rank_by": "temperature"},
     ),
 }
+
+# Presets that have since been corrected, as release 1.0 had them. Its events keep these until they are restated.
+FIRST_EDITION = {"gb_bl01": _BL01 | {"non_working": _BL01_NON_WORKING}}

@@ -18,6 +18,15 @@ def best(score: Floats, among: Bools, count: int | Ints) -> Bools:
     return np.asarray(kept & among)
 
 
+def part_scores(rule: DayRule, kwh: Floats, first_slot: int, slots_per_hour: int) -> Floats:
+    """What each interval of meters x days x slots is ranked by: its own load, or that of its clock hour."""
+    if rule.rank_by == "interval":
+        return kwh
+    hours = (first_slot + np.arange(kwh.shape[2])) // slots_per_hour
+    _, firsts, hour = np.unique(hours, return_index=True, return_inverse=True)
+    return np.add.reduceat(kwh, firsts, axis=2)[:, :, hour]
+
+
 def day_weights(rule: DayRule, score: Floats, held: Bools) -> Floats:
     """Relative weights, zero for days left out. `score` is meters x days x (1 or intervals); `held` ends in a 1."""
     kept = _kept(rule, score, held)

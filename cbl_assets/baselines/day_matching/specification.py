@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from cbl_assets.core.frozen import Frozen
+from cbl_assets.core.frozen import Frozen, added
 from cbl_assets.core.settings import expecting
 
 LONGEST_LOOKBACK_DAYS = 1100
@@ -15,9 +15,11 @@ Days = Annotated[int, Field(ge=1, le=LONGEST_LOOKBACK_DAYS)]
 _DAYS = f"a whole number from 1 to {LONGEST_LOOKBACK_DAYS}"
 DaysOrAll = Annotated[Days | Literal["all"], expecting(f'{_DAYS}, or "all"')]
 DaysOrAuto = Annotated[Days | Literal["auto"], expecting(f'{_DAYS}, or "auto"')]
+FewestDays = Annotated[Days | Literal["auto", "all"], expecting(f'{_DAYS}, "auto" or "all"')]
 Hours = Annotated[Annotated[float, Field(ge=0, le=24)] | Literal["auto"], expecting('0 to 24 hours, or "auto"')]
 Floor = Annotated[Annotated[float, Field(ge=0, le=1)] | Literal["none"], expecting('from 0 to 1, or "none"')]
 Ceiling = Annotated[Annotated[float, Field(ge=1)] | Literal["none"], expecting('1 or more, or "none"')]
+Limit = Annotated[Annotated[float, Field(gt=0)] | Literal["none"], expecting('above 0, or "none"')]
 
 
 class DayRule(Frozen):
@@ -26,9 +28,10 @@ class DayRule(Frozen):
     select: Literal["high", "mid", "low"] = "high"
     x: DaysOrAll = "all"
     y: DaysOrAll = 10
-    min_days: DaysOrAuto = "auto"
+    min_days: FewestDays = "auto"
     lookback_days: DaysOrAuto = "auto"
-    rank_by: Literal["window", "day", "interval", "temperature"] = "window"
+    lookback_like_days: DaysOrAll = added("all")  # of the event's type, usable or not
+    rank_by: Literal["window", "day", "hour", "interval", "temperature"] = "window"
     weights: tuple[Annotated[float, Field(gt=0)], ...] = ()  # from the most recent day used; none means equal
     day_types: Literal["working", "saturday_sunday", "same_weekday", "none"] = "working"
     skip_day_before_event: bool = False
@@ -39,11 +42,18 @@ class DayRule(Frozen):
     @property
     def needed_days(self) -> int:
         """The fewest days that give a baseline: by default `x`, or half of `y` where all are averaged."""
-        if self.min_days != "auto":
+        if isinstance(self.min_days, int):
             return self.min_days
+        if self.min_days == "all" and self.y != "all":
+            return self.y
         if self.x != "all":
             return self.x
         return 1 if self.y == "all" else (self.y + 1) // 2
+
+    @property
+    def ranks_by_parts(self) -> bool:
+        """Whether different days can be chosen for different parts of the event."""
+        return self.rank_by in ("hour", "interval")
 
     def lookback(self, working: bool) -> int:
         """Calendar days searched. The default is longer where like days come only once or twice a week."""
@@ -58,10 +68,14 @@ class DayRule(Frozen):
         lookback = self.lookback(working)
         most = lookback if self.y == "all" else self.y
         averaged = most if self.x == "all" else self.x
+        like_days = lookback if self.lookback_like_days == "all" else self.lookback_like_days
         faults = {
             f"x ({self.x}) should be at most y ({most})": averaged > most,
             f"min_days ({self.min_days}) should be at most y ({most})": self.needed_days > most,
             f"lookback_days ({lookback}) cannot hold the {self.needed_days} days needed": self.needed_days > lookback,
+            f"lookback_like_days ({like_days}) cannot hold the {self.needed_days} days needed": self.needed_days
+            > like_days,
+            'min_days = "all" needs a number for y': self.min_days == self.y == "all",
             f"weights should have {averaged} numbers, one for each day averaged": len(self.weights)
             not in (0, averaged),
             'rank_by = "temperature" takes the nearest days, so select should be "high"': self.rank_by == "temperature"
@@ -80,7 +94,8 @@ class RuleChanges(DayRule):
 
     @model_serializer(mode="wrap")
     def _only_those_set(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {name: value for name, value in serialize(self).items() if name in self.model_fields_set}
+        written = serialize(self)
+        return {name: written.get(name, value) for name, value in self if name in self.model_fields_set}
 
 
 class Specification(DayRule):
@@ -93,6 +108,12 @@ class Specification(DayRule):
     adjustment_min: Floor = "none"  # times the unadjusted baseline
     adjustment_max: Ceiling = "none"
     adjustment_days: Literal["used", "all"] = "used"  # the `x` days, or all `y`
+    adjustment_morning_start_hours: Hours = added("auto")  # for an event that starts before noon
+    adjustment_later_events: Literal["own", "first"] = added("own")  # whose adjustment a day's later events get
+    adjustment_missing: Literal["refuse", "skip"] = added("refuse")  # when its window lacks readings
+    # A reduction above `adjustment_limit_above_kwh` limits the adjustment to this many times its window's baseline.
+    adjustment_limit: Limit = added("none")
+    adjustment_limit_above_kwh: float = added(0.0, ge=0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -100,9 +121,10 @@ class Specification(DayRule):
             raise ValueError(fault)
         if fault := self.rule(working=False).contradiction(working=False):
             raise ValueError(f"on non-working days {fault} (see its non_working table)")
-        start, end = self.adjustment_hours
-        if start <= end:
-            raise ValueError(f"adjustment_start_hours ({start:g}) should be more than adjustment_end_hours ({end:g})")
+        for key, morning in (("adjustment_start_hours", False), ("adjustment_morning_start_hours", True)):
+            start, end = self.adjustment_hours(morning)
+            if start <= end:
+                raise ValueError(f"{key} ({start:g}) should be more than adjustment_end_hours ({end:g})")
         return self
 
     def rule(self, working: bool) -> DayRule:
@@ -114,14 +136,14 @@ class Specification(DayRule):
     def reads_event_day(self) -> bool:
         return self.adjustment in ("additive", "ratio", "upward")
 
-    @property
-    def adjustment_hours(self) -> tuple[float, float]:
+    def adjustment_hours(self, morning: bool) -> tuple[float, float]:
         """The adjustment window in hours before the start. Park et al. (2015) eq. 14 takes the last two."""
-        start, end = (2, 0) if self.adjustment == "upward" else (4, 1)
-        return (
-            start if self.adjustment_start_hours == "auto" else self.adjustment_start_hours,
-            end if self.adjustment_end_hours == "auto" else self.adjustment_end_hours,
-        )
+        start, end = (2.0, 0.0) if self.adjustment == "upward" else (4.0, 1.0)
+        if morning and self.adjustment_morning_start_hours != "auto":
+            start = self.adjustment_morning_start_hours
+        elif self.adjustment_start_hours != "auto":
+            start = self.adjustment_start_hours
+        return start, end if self.adjustment_end_hours == "auto" else self.adjustment_end_hours
 
     def without_effect(self) -> dict[str, str]:
         """Like `idle_settings`, for the whole specification, by dotted name."""
@@ -133,8 +155,12 @@ class Specification(DayRule):
         }
         idle |= {f"non_working.{name}": need for name, need in other_days.items()}
         if not self.reads_event_day:
-            window = ("adjustment_start_hours", "adjustment_end_hours", "adjustment_days")
-            idle |= dict.fromkeys(window, 'adjustment = "additive", "ratio" or "upward"')
+            keys = ("start_hours", "end_hours", "morning_start_hours", "days", "later_events", "missing")
+            idle |= {f"adjustment_{key}": 'adjustment = "additive", "ratio" or "upward"' for key in keys}
+        if self.adjustment not in ("additive", "upward"):
+            idle["adjustment_limit"] = 'adjustment = "additive" or "upward"'
+        if self.adjustment_limit == "none" or "adjustment_limit" in idle:
+            idle["adjustment_limit_above_kwh"] = "adjustment_limit"
         if self.adjustment in ("none", "upward"):
             idle["adjustment_min"] = "an adjustment that can lower the baseline"
         if self.adjustment == "none":
