@@ -21,7 +21,7 @@ class Programme:
     def at(cls, path: Path | str) -> "Programme":
         folder = Folder.existing(path)
         try:
-            return cls(folder, parse(Settings, tomllib.loads(_decode(folder.settings.read_bytes()))))
+            return cls(folder, _settings(folder))
         except tomllib.TOMLDecodeError as error:
             raise UsageError(f"{folder.settings} is not valid TOML: {error}.") from None
         except UnicodeDecodeError as error:
@@ -33,6 +33,13 @@ class Programme:
     @property
     def clock(self) -> Clock:
         return self.settings.program.clock
+
+
+def _settings(folder: Folder) -> Settings:
+    settings = parse(Settings, tomllib.loads(_decode(folder.settings.read_bytes())))
+    if settings.settlement.price_per_kwh is None and not any(folder.feeds.glob("prices.*", case_sensitive=False)):
+        raise UsageError("settlement.price_per_kwh is required, unless feeds/prices.csv gives the prices.")
+    return settings
 
 
 def _decode(content: bytes) -> str:

@@ -8,9 +8,10 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
 
 from cbl_assets.core.clock import Clock, check_timezone
+from cbl_assets.core.curves import Curve
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.core.frozen import Frozen, added
 from cbl_assets.core.money import minor_digits
@@ -61,6 +62,7 @@ class BaselineSettings(Frozen):
     method: str = "high_4_of_5"
     compare: tuple[str, ...] = ()
     auto_per_cluster: bool = False
+    uncalled_days: Literal["skip", "keep"] = added("skip")
 
     @model_validator(mode="after")
     def _clusters_need_auto(self) -> Self:
@@ -69,30 +71,90 @@ class BaselineSettings(Frozen):
         return self
 
 
+def _ordered_periods(period: str | tuple[str, ...]) -> str | tuple[str, ...]:
+    if isinstance(period, tuple):
+        spans = sorted(map(parse_span, period))
+        if not spans:
+            raise ValueError("lists no period")
+        for earlier, later in pairwise(spans):
+            if later[0] <= earlier[1]:
+                raise ValueError(f"two periods overlap on {later[0]}")
+    return period
+
+
+Period = Annotated[
+    Literal["month", "year"] | tuple[str, ...],
+    expecting('"month", "year" or a list of "FIRST/LAST" dates'),
+    AfterValidator(_ordered_periods),
+]
+Price = Annotated[Decimal, Field(ge=0, lt=10**9, decimal_places=8)]
+
+
+def _refuse_first(faults: dict[str, object]) -> None:
+    for words, found in faults.items():
+        if found:
+            raise ValueError(words)
+
+
 class SettlementSettings(Frozen):
-    price_per_kwh: Decimal = Field(ge=0, lt=10**9, decimal_places=8)
+    price_per_kwh: Price | None = None  # required, unless there is a prices file
     rule: Rule = "standard"
     threshold_rate: AutoOrFraction = "auto"
-    period: Annotated[
-        Literal["month", "year"] | tuple[str, ...], expecting('"month", "year" or a list of "FIRST/LAST" dates')
-    ] = "year"
+    period: Period = "year"
     confidence: float = Field(default=0.9, ge=0.5, lt=1)
     min_reduction_kwh: float = Field(default=0, ge=0)
     max_payment: Decimal | None = Field(default=None, gt=0, lt=10**12)
     group_size: int = Field(default=1, ge=1, le=1000)
     allow_estimated: bool = False
+    participation: Literal["opt_out", "opt_in"] = added("opt_out")
+    per: Literal["event", "interval"] = added("event")  # where the floor at zero, or the curve, applies
+    curve: Curve | None = added(None)
+    held_members: Literal["hold", "zero"] = added("hold")  # "zero" counts them as delivering nothing
 
-    @field_validator("period")
-    @classmethod
-    def _ordered_periods(cls, period: str | tuple[str, ...]) -> str | tuple[str, ...]:
-        if isinstance(period, tuple):
-            spans = sorted(map(parse_span, period))
-            if not spans:
-                raise ValueError("lists no period")
-            for earlier, later in pairwise(spans):
-                if later[0] <= earlier[1]:
-                    raise ValueError(f"two periods overlap on {later[0]}")
-        return period
+    @model_validator(mode="after")
+    def _compatible(self) -> Self:
+        rule, on_curve = f'rule = "{self.rule}"', "cannot go with curve, which alone says what a delivery earns"
+        _refuse_first(
+            {
+                f'per = "interval" cannot go with {rule}: a floor in each interval leaves nothing to net': (
+                    self.per == "interval" and self.rule in ("net", "verified")
+                ),
+                f"{rule} {on_curve}": self.curve and self.rule != "standard",
+                f"min_reduction_kwh {on_curve}": self.curve and self.min_reduction_kwh,
+                "group_size cannot go with curve. Give the meters a resource_id in the meters file instead": (
+                    self.curve and self.group_size > 1
+                ),
+            }
+        )
+        return self
+
+
+class CapacitySettings(Frozen):
+    """A payment per kW for each period."""
+
+    price_per_kw: Price | None = None  # a commitment's own price comes first
+    price_for: Literal["period", "hour"] = "period"  # "hour": each committed hour, as for availability
+    period: Period = "month"
+    basis: Literal["committed", "delivered"] = "committed"
+    curve: Curve = ((0, 0), (1, 1))
+    no_events: Literal["full", "none", "carry"] = "full"
+    first_share: Share | None = None  # what is carried into a resource's first period
+
+    @model_validator(mode="after")
+    def _compatible(self) -> Self:
+        delivered = self.basis == "delivered"
+        _refuse_first(
+            {
+                'curve has no effect with basis = "delivered". Remove one of them': (
+                    delivered and "curve" in self.model_fields_set
+                ),
+                'price_for = "hour" needs basis = "committed"': delivered and self.price_for == "hour",
+                'first_share has no effect without no_events = "carry"': (
+                    self.first_share is not None and self.no_events != "carry"
+                ),
+            }
+        )
+        return self
 
 
 def parse_span(text: str) -> tuple[date, date]:
@@ -208,6 +270,7 @@ class Terms(Frozen):
 
 class Settings(Terms):
     preset_edition: Literal[2] = Field(default=2, exclude=True)
+    capacity: CapacitySettings | None = None
     feeds: FeedSettings = FeedSettings()
     quality: QualitySettings = QualitySettings()
     alerts: AlertSettings = AlertSettings()

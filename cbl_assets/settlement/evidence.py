@@ -99,11 +99,12 @@ def _tempered(spreads: Floats) -> Floats:
     return np.asarray(_BEYOND_SHARE * spreads + (1 - _BEYOND_SHARE) * np.clip(spreads, -_FULL_SPREADS, _FULL_SPREADS))
 
 
-def p_values(baseline_kwh: Floats, actual_kwh: Floats, errors: Floats) -> Floats:
-    """Per meter, the one-sided chance of so large a summed reduction from its own errors; NaN without evidence.
+def p_values(baseline_kwh: Floats, actual_kwh: Floats, errors: Floats, direction: Floats | float = 1.0) -> Floats:
+    """Per meter, the one-sided chance of so large a summed delivery from its own errors; NaN without evidence.
 
     Loads are meters x events, NaN where absent, and `errors` is meters x events x K. Each event's reduction, less the
     error expected of its baseline, is counted in units of the meter's own errors. The sum is held against Student's t.
+    `direction` is -1 for a turn-up event, whose increase counts instead.
     """
     from scipy.special import stdtr
 
@@ -112,8 +113,9 @@ def p_values(baseline_kwh: Floats, actual_kwh: Floats, errors: Floats) -> Floats
     own = _Evidence(*np.moveaxis(errors, 2, 0))
     tested = ~np.isnan(baseline_kwh - actual_kwh + own.spread)
     shortfall = own.expected(baseline_kwh) - compressed(actual_kwh, own.unit_kwh)
-    scores = _tempered(shortfall / own.spread) / own.tempered_spread
-    statistic = ratio_or(_total(scores, tested), np.sqrt(_variance_of_sum(own, tested)), np.nan)
+    signs = np.broadcast_to(direction, tested.shape)
+    scores = signs * _tempered(shortfall / own.spread) / own.tempered_spread
+    statistic = ratio_or(_total(scores, tested), np.sqrt(_variance_of_sum(own, tested, signs)), np.nan)
     return np.asarray(stdtr(mean_where(own.days, tested), -statistic))
 
 
@@ -126,13 +128,16 @@ def usual_load(baseline_kwh: Floats, errors: Floats) -> tuple[Floats, Floats]:
     return own.unit_kwh * np.sinh(mean), own.unit_kwh * np.cosh(mean) * own.spread
 
 
-def _variance_of_sum(own: _Evidence, tested: Bools) -> Floats:
+def _variance_of_sum(own: _Evidence, tested: Bools, signs: Floats) -> Floats:
     """One for each event, and more for what their errors share: a forecast, or a temperature slope."""
-    variance = tested.sum(axis=1) + _total(own.slope_doubt, tested) ** 2
+    variance = tested.sum(axis=1) + _total(signs * own.slope_doubt, tested) ** 2
     last_day = np.where(tested, own.last_day, np.nan)
     for event in range(1, tested.shape[1]):
-        sharing = (last_day[:, :event] == last_day[:, [event]]).sum(axis=1)
-        variance += np.where(sharing, own.ageing[:, event] * (1 + 2 * sharing * own.persistence[:, event]) - 1, 0)
+        shares_forecast = last_day[:, :event] == last_day[:, [event]]
+        # A shared error cancels between opposite events. No credit is taken for that.
+        alike = (shares_forecast & (signs[:, :event] == signs[:, [event]])).sum(axis=1)
+        extra = own.ageing[:, event] * (1 + 2 * alike * own.persistence[:, event]) - 1
+        variance += np.where(shares_forecast.any(axis=1), extra, 0)
     return np.asarray(variance)
 
 

@@ -1,6 +1,9 @@
-"""Flags for load that seems to have been raised in order to raise a baseline. They never change a payment."""
+"""Flags for load that seems to have been moved in order to move a baseline. They never change a payment.
 
-from dataclasses import dataclass
+It pays to raise the baseline of a reduction, and to lower that of a turn-up event, whose `direction` is -1.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +47,7 @@ class _Rise:
     usual_kwh: Floats
     spread_kwh: Floats
     usual_days: Ints
+    direction: int = 1
 
     @classmethod
     def of(cls, signal: str, hours: float, observed_kwh: Floats, past_kwh: Floats, usual: Bools) -> "_Rise":
@@ -59,7 +63,8 @@ class _Rise:
         return float(np.median(self.observed_kwh[known] / self.usual_kwh[known])) if known.sum() >= _MIN_PEERS else 1.0
 
     def excess_kwh(self, innocent_ratio: Floats | float) -> Floats:
-        return self.observed_kwh - self.usual_kwh - np.maximum(innocent_ratio - 1, 0) * np.abs(self.usual_kwh)
+        excused_kwh = np.maximum(self.direction * (innocent_ratio - 1), 0) * np.abs(self.usual_kwh)
+        return self.direction * (self.observed_kwh - self.usual_kwh) - excused_kwh
 
     def score(self, innocent_ratio: Floats | float) -> Floats:
         trifle_kwh = _TRIFLE_SHARE * np.abs(self.usual_kwh) + _TRIFLE_KW * self.hours
@@ -88,7 +93,7 @@ def peer_rise(sample: Panel, window: Window) -> Peers:
     return Peers(_before_event(history).median_ratio(), _on_recent_days(history).median_ratio())
 
 
-def gaming_flags(panel: Panel, window: Window, peers: Peers) -> Columns:
+def gaming_flags(panel: Panel, window: Window, peers: Peers, direction: int = 1) -> Columns:
     """One row per flagged meter and signal.
 
     `adjustment_window` compares the four hours before the event with the same hours on reference days.
@@ -96,16 +101,17 @@ def gaming_flags(panel: Panel, window: Window, peers: Peers) -> Columns:
     excuses a rise that the rest of those days shared. `score` is the unexcused rise in day-to-day spreads, and
     `inflation_kwh` is that rise over the length of the event.
     """
-    return joined([_flags(panel, rows, window, peers) for rows in blocks(len(panel), _BLOCK_METERS)])
+    return joined([_flags(panel, rows, window, peers, direction) for rows in blocks(len(panel), _BLOCK_METERS)])
 
 
-def _flags(panel: Panel, rows: slice, window: Window, peers: Peers) -> Columns:
+def _flags(panel: Panel, rows: slice, window: Window, peers: Peers, direction: int) -> Columns:
     history = _look_back(panel.meters(rows), window)
     event_hours = len(window.slots) / window.clock.slots_per_hour
-    before, recent = _before_event(history), _on_recent_days(history)
+    before, recent = (replace(rise(history), direction=direction) for rise in (_before_event, _on_recent_days))
     innocent_ratio = np.full(len(history.panel), peers.reference_days)
     suspects = recent.suspects(innocent_ratio)
-    innocent_ratio[suspects] = np.fmax(peers.reference_days, _rise_in_other_hours(history, suspects))
+    further = np.fmax if direction > 0 else np.fmin
+    innocent_ratio[suspects] = further(peers.reference_days, _rise_in_other_hours(history, suspects))
     parts = [
         before.flags(peers.adjustment_window, peers.adjustment_window, event_hours),
         recent.flags(peers.reference_days, innocent_ratio, event_hours),

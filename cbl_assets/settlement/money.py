@@ -20,14 +20,16 @@ def noise(magnitude: Floats) -> Floats:
 
 
 def round_half_up(minor: Floats, magnitude: Floats) -> Ints:
-    """Round amounts that are not negative. One that misses a half by the noise of its terms alone is a half."""
+    """Round halves away from zero. An amount that misses a half by the noise of its terms alone is a half."""
     if not ((magnitude < _LARGEST_MINOR) | (minor == 0)).all():
         raise CblError("A payment is too large to work out exactly. Check the price and the unit of the readings.")
-    return np.where(minor > 0, np.floor(minor + 0.5 + noise(magnitude)), 0).astype(np.int64)
+    return (np.sign(minor) * np.floor(np.abs(minor) + 0.5 + noise(magnitude))).astype(np.int64)
 
 
 def apportion(totals: Ints, weights: Floats, owner: Ints) -> Ints:
     """Split each total among the weights that it owns, by largest remainder. Ties go to the earlier weight."""
+    if (totals < 0).any():
+        return np.asarray(np.sign(totals)[owner] * apportion(np.abs(totals), weights, owner))
     owned = np.bincount(owner, weights, len(totals))[owner]
     quotas = totals[owner] * ratio_or(weights, owned, 0)
     shares = np.floor(quotas).astype(np.int64)
