@@ -18,9 +18,10 @@ from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
 from cbl_assets.core.settings import Rule, SettlementSettings
 from cbl_assets.segments.responders import RESPONDER_LEVEL, rank_targets, responder_statistics
+from cbl_assets.settlement.claims import Claims
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, own_errors, p_values
 from cbl_assets.settlement.gaming import GAMING_DAYS, RECENT_DAYS, gaming_flags, peer_rise
-from cbl_assets.settlement.rules import Claims, pay
+from cbl_assets.settlement.rules import pay
 from cbl_assets.settlement.threshold import ASSUMED_LOAD_IMPACT, ideal_kwh, optimal_threshold
 
 DRAWS, EVENTS = 20, 12

@@ -37,7 +37,8 @@ class Programme:
 
 def _settings(folder: Folder) -> Settings:
     settings = parse(Settings, tomllib.loads(_decode(folder.settings.read_bytes())))
-    if settings.settlement.price_per_kwh is None and not any(folder.feeds.glob("prices.*", case_sensitive=False)):
+    has_prices = (path.name.lower().startswith("prices.") for path in folder.feeds.glob("*"))
+    if settings.settlement.price_per_kwh is None and not any(has_prices):
         raise UsageError("settlement.price_per_kwh is required, unless feeds/prices.csv gives the prices.")
     return settings
 

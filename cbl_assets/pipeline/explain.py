@@ -20,7 +20,7 @@ from cbl_assets.pipeline.events.paid_together import Pool
 from cbl_assets.pipeline.models import stored_model
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
 from cbl_assets.report.story import Entry, Interval, Story
-from cbl_assets.settlement.rules import arithmetic
+from cbl_assets.settlement.working import arithmetic
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.meters import key_of, one_meter

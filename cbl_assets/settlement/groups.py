@@ -9,8 +9,9 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.panel import Panel
 from cbl_assets.core.sampling import seeded_order
 from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.settlement.claims import Claims
 from cbl_assets.settlement.money import apportion, capped
-from cbl_assets.settlement.rules import Claims, Payments, pay
+from cbl_assets.settlement.rules import Payments, pay
 
 # Estimates may make up this much of a group's sum. With none allowed, a large group would have no reference day.
 MAX_ESTIMATED_SHARE = 0.2
@@ -111,11 +112,12 @@ def pay_groups(
 
     `group` is each member's row of the claims, and a NaN reduction means no claim. If no reduction is positive, the
     members with a claim share equally. A tied odd unit goes to the earlier row, so give members in id order.
-    The minimum reduction applies to the group and the cap to each member.
+    The minimum reduction applies to the group and the cap to each member. In a turn-up event, increases count.
     """
     if (group < 0).any():
         raise CblError("A meter without a group cannot share in a group's payment.")
     paid = pay(group_claims, settings.model_copy(update={"max_payment": None}), digits)
+    member_reduction_kwh = group_claims.direction * member_reduction_kwh
     has_claim = ~np.isnan(member_reduction_kwh)
     minor = np.zeros(has_claim.shape, np.int64)
     for event, totals in enumerate(paid.minor.T):

@@ -85,6 +85,7 @@ def formula(claims: Claims, settings: SettlementSettings) -> Formula:
         return Formula(intervals.price, intervals.committed_kwh, share_at(settings.curve, ratio), ratio)
     if settings.rule == "threshold":
         rate = claims.required(claims.threshold_rate, "threshold rate")[..., None]
+        # Lee's B(1 - R), written so that an exporter's negative baseline is lowered too.
         baseline_kwh = baseline_kwh - rate * np.sign(span(baseline_kwh)) * baseline_kwh
     quantity_kwh = baseline_kwh - actual_kwh
     share = (span(quantity_kwh) > noise(claims.magnitude_kwh)[..., None]).astype(float)

@@ -10,11 +10,6 @@ ASSUMED_LOAD_IMPACT = 0.1386
 _STEPS = 10**6
 
 
-def lowered_kwh(baseline_kwh: Floats, rate: Floats | float) -> Floats:
-    """Lee's B(1 - R), written so that an exporter's negative baseline is lowered too."""
-    return np.asarray(baseline_kwh - rate * np.abs(baseline_kwh))
-
-
 def ideal_kwh(load_kwh: Floats, impact: Floats | float) -> Floats:
     """The true cut of a meter that responds by `impact` (eq. 8). An exporter responds by exporting more."""
     return np.asarray(impact * np.abs(load_kwh))

@@ -6,7 +6,8 @@ import numpy as np
 
 from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
 from cbl_assets.core.settings import Rule, SettlementSettings
-from cbl_assets.settlement.rules import Claims, pay
+from cbl_assets.settlement.claims import Claims
+from cbl_assets.settlement.rules import pay
 from cbl_assets.settlement.threshold import ASSUMED_LOAD_IMPACT, ideal_kwh
 
 _LEAST_IMPACT = 0.01  # below this the ideal payment is about nothing, and every ratio to it meaningless

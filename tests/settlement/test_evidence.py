@@ -8,7 +8,8 @@ from cbl_assets.baselines.registry import resolve
 from cbl_assets.core.events import Window
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, own_errors, p_values
 from cbl_assets.settlement.groups import pay_groups
-from cbl_assets.settlement.rules import arithmetic, pay
+from cbl_assets.settlement.rules import pay
+from cbl_assets.settlement.working import arithmetic
 from tests.support.claims import EVENT_DAYS, claims_of, skewed_homes, terms, trial
 from tests.support.panels import event, panel_of
 
@@ -137,3 +138,11 @@ def test_members_inherit_their_groups_test(three_units):
 def test_arithmetic_gives_the_verdict(three_units, unit, phrase):
     one = claims_of(three_units.baseline_kwh[[unit]], three_units.actual_kwh[[unit]], errors=three_units.errors[[unit]])
     assert phrase in " ".join(arithmetic(one, 0, terms("verified"), 2, "GBP"))
+
+
+@pytest.mark.parametrize("direction", [np.full(12, -1), np.resize([1, -1], 12)])
+def test_the_evidence_for_turning_up_is_as_strict(direction):
+    baseline, load, errors = trial(skewed_homes(1000), "high_4_of_5")
+    assert 0.06 < (p_values(baseline, load, errors, direction) < 0.1).mean() < 0.14
+    assert (p_values(baseline, load * 0.72**direction, errors, direction) < 0.1).mean() > 0.85
+    assert (p_values(baseline, load / 0.72**direction, errors, direction) < 0.1).mean() < 0.01

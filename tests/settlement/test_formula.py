@@ -93,7 +93,9 @@ def test_turn_up_through_the_threshold_and_a_netted_period():
     assert amount(one_event(10, 14, 0.5, direction=-1, rate=0.1), "threshold") == 1.5
     assert amount(one_event(10, 6, 0.5, direction=-1)) == 0
     # Up by 4 when asked to rise, down by 2 when asked to fall, and down by 3 when asked to rise.
-    claims = Claims(np.full((1, 3), 10.0), np.array([[14.0, 8, 7]]), np.ones(3), np.zeros(3), None, np.array([-1, 1, -1]))
+    claims = Claims(
+        np.full((1, 3), 10.0), np.array([[14.0, 8, 7]]), np.ones(3), np.zeros(3), None, np.array([-1, 1, -1])
+    )
     assert pay(claims, terms("net"), 2).minor.tolist() == [[200, 100, 0]]
     assert "increase is load 14 kWh less baseline 10 kWh" in arithmetic(claims, 0, terms("net"), 2, "GBP")[0]
 

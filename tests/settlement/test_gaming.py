@@ -88,3 +88,14 @@ def test_older_days_do_not_matter(kwh):
 def test_no_history_or_no_meters_flag_nobody(kwh):
     kwh[3, TODAY, 12:15] += 2
     assert accused(kwh, first_day=TODAY) == accused(kwh[:0]) == []
+
+
+def test_before_a_turn_up_it_is_a_fall_that_is_flagged(kwh):
+    kwh[3, TODAY, 12:16] = kwh[7, LAST_WEEK, 16:18] = 0.1
+    kwh[5, TODAY, 12:16] = 3
+    kwh[9, LAST_WEEK] = 0.1  # away that week
+    panel = panel_of(kwh, events=[EVENT])
+    window = Window.of(EVENT, panel.clock)
+    flags = gaming_flags(panel, window, peer_rise(panel, window), direction=-1)
+    assert (flags["row"].tolist(), flags["signal"].tolist()) == ([3, 7], ["adjustment_window", "reference_days"])
+    assert flags["inflation_kwh"] == pytest.approx([1.8, 1.8], abs=0.15)

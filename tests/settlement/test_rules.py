@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from cbl_assets.core.errors import CblError
 from cbl_assets.settlement.periods import period_of
-from cbl_assets.settlement.rules import arithmetic, pay
+from cbl_assets.settlement.rules import pay
 from cbl_assets.settlement.threshold import ideal_kwh, optimal_threshold
+from cbl_assets.settlement.working import arithmetic
 from tests.support.claims import claims_of, terms
 
 NAN = np.nan

@@ -6,8 +6,8 @@ from cbl_assets.baselines.estimate import estimate
 from cbl_assets.baselines.registry import resolve
 from cbl_assets.core.events import Window
 from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.settlement.claims import Claims
 from cbl_assets.settlement.evidence import own_errors
-from cbl_assets.settlement.rules import Claims
 from tests.support.panels import panel_of
 
 EVENT_DAYS = tuple(range(43, 127, 7))  # Tuesdays

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from cbl_assets.core.arrays import Floats, Ints
 from cbl_assets.core.money import minor_digits
 from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.settlement.claims import Claims
 from cbl_assets.settlement.groups import pay_groups
-from cbl_assets.settlement.rules import Claims, pay
+from cbl_assets.settlement.rules import pay
 from cbl_assets.warehouse.columns import to_arrow, to_matrix, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.event_runs import read_runs
