@@ -8,7 +8,7 @@ import numpy as np
 
 from cbl_assets.baselines.estimate import estimate, explain, fit
 from cbl_assets.baselines.method import Explanation
-from cbl_assets.baselines.registry import resolve, source_of
+from cbl_assets.baselines.registry import source_of
 from cbl_assets.core.clock import utc
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.events import Event, Window
@@ -19,6 +19,7 @@ from cbl_assets.core.settings import Terms
 from cbl_assets.pipeline.events.paid_together import Pool
 from cbl_assets.pipeline.models import stored_model
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
+from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.report.story import Entry, Interval, Story
 from cbl_assets.settlement.working import arithmetic
 from cbl_assets.warehouse.database import Warehouse
@@ -117,7 +118,7 @@ class _Teller:
 
     def _baseline(self, window: Window) -> tuple[Explanation, bool]:
         warehouse, name = self.warehouse, self.settled["method"]
-        method = resolve(name, self.terms.methods)
+        method = methods_named(self.terms, [name])[name]
         frame = frame_of(warehouse, self.terms.program, window.day, look_back([method]), window.last_day)
         samples = read_samples(warehouse, frame, window.day, [method])
         meter = read_panel(warehouse, frame, one_meter(warehouse, self.key))

@@ -108,12 +108,12 @@ class _Part:
 
     def __init__(self, task: Measure, name: str, panel: Panel, keys: Ints, actual_kwh: Floats, holds: Texts) -> None:
         self.task, self.name, self.panel, self.keys, self.actual_kwh = task, name, panel, keys, actual_kwh
-        self.baseline = self._estimate(panel)
+        self.baseline = self._estimate(panel, actual_kwh.sum(axis=1))
         self.holds = _first(holds, self.baseline.refusals.reasons())
 
-    def _estimate(self, panel: Panel) -> Baseline:
-        task = self.task
-        return estimate(task.methods[self.name], panel, task.window, task.controls, task.models.get(self.name))
+    def _estimate(self, panel: Panel, load_kwh: Floats) -> Baseline:
+        task, model = self.task, self.task.models.get(self.name)
+        return estimate(task.methods[self.name], panel, task.window, task.controls, model, load_kwh)
 
     def tables(self, paid: Bools, units: Ints) -> dict[str, list[Columns]]:
         served = ~self.baseline.refusals.refused
@@ -170,10 +170,11 @@ class _Part:
         group = np.full(len(units), -1)
         group[counted] = np.unique(units[counted], return_inverse=True)[1]
         groups = summed(panel, group)
-        baseline = self._estimate(groups)
+        group_kwh = np.bincount(group[counted], actual_kwh[counted])
+        baseline = self._estimate(groups, group_kwh)
         columns: Columns = {
             "group_baseline_kwh": np.where(counted, baseline.total_kwh[group], np.nan),
-            "group_actual_kwh": np.where(counted, np.bincount(group[counted], actual_kwh[counted])[group], np.nan),
+            "group_actual_kwh": np.where(counted, group_kwh[group], np.nan),
         }
         if self.task.settings.rule == "verified":
             errors = own_errors(self.task.methods[self.name], groups, self.task.window)
