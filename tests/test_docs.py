@@ -5,6 +5,7 @@ import shlex
 import shutil
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
@@ -69,11 +70,10 @@ def test_every_setting_command_alert_and_public_name_is_listed():
         return (CHECKOUT / "docs" / name).read_text()
 
     for section, field in Settings.model_fields.items():
-        if section not in ("methods", "feeds"):
-            assert issubclass(field.annotation, Frozen)
-            assert not [
-                key for key in field.annotation.model_fields if f"`{section}.{key}`" not in text("configuration.md")
-            ]
+        if section not in ("methods", "feeds", "preset_edition"):
+            table, *_ = get_args(field.annotation) or [field.annotation]
+            assert issubclass(table, Frozen)
+            assert not [key for key in table.model_fields if f"`{section}.{key}`" not in text("configuration.md")]
     assert not [c for c in app.registered_commands if f"`cbl {c.callback.__name__} " not in text("configuration.md")]
     codes = re.findall(r'"(\w+)",\s+"(?:error|warning)"', (CHECKOUT / "cbl_assets/quality/review.py").read_text())
     assert sorted(re.findall(r"(?m)^\| `(\w+)` \|", text("operations.md"))) == sorted(codes)

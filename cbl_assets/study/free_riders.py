@@ -49,7 +49,7 @@ class PaymentTrial:
         days = baseline_kwh.shape[1]
         cut_kwh = self.load_kwh - ideal_kwh(self.load_kwh, impact)
         claims = Claims(
-            baseline_kwh, cut_kwh, np.full(days, float(settings.price_per_kwh)), np.full(days, rate), self.errors
+            baseline_kwh, cut_kwh, np.full(days, float(settings.price_per_kwh or 0)), np.full(days, rate), self.errors
         )
         return np.asarray(pay(claims, settings, self.digits).minor.sum(axis=1))
 
