@@ -170,7 +170,7 @@ class _Part:
         group = np.full(len(units), -1)
         group[counted] = np.unique(units[counted], return_inverse=True)[1]
         groups = summed(panel, group)
-        group_kwh = np.bincount(group[counted], actual_kwh[counted])
+        group_kwh = np.bincount(group[counted], actual_kwh[counted]).astype(float)
         baseline = self._estimate(groups, group_kwh)
         columns: Columns = {
             "group_baseline_kwh": np.where(counted, baseline.total_kwh[group], np.nan),

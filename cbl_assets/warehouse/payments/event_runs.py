@@ -19,7 +19,7 @@ class EventRun:
     pool: str  # events of one pool are paid together
     period_first: date | None
     period_last: date | None
-    price_per_kwh: Decimal
+    price_per_kwh: Decimal | None
     note: str | None
     frozen: bool  # by `cbl close`, for good
     closed: bool  # frozen, or dated among the closed days
