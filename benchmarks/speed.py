@@ -5,11 +5,13 @@ Histories are loaded once and kept in the work folder; each timing runs on a fre
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,8 +73,10 @@ def with_history(work, meters, days, method="high_4_of_5", every=None):
 def print_stages(root, since, total):
     with open_instance(Folder(root)) as instance:
         runs = [record.dagster_run.run_id for record in instance.get_run_records() if record.start_time > since]
-        steps = [step for run_id in reversed(runs) for step in instance.get_run_step_stats(run_id)]
-    seconds = {step.step_key: step.end_time - step.start_time for step in steps}
+        lines = [entry.user_message for run_id in reversed(runs) for entry in instance.all_logs(run_id)]
+    seconds = Counter()
+    for task, took in re.findall(r"(?m)^(\w+) took ([\d.]+) s$", "\n".join(lines)):
+        seconds[task] += float(took)
     seconds["start-up and Dagster"] = total - sum(seconds.values())
     print("  " + ", ".join(f"{name} {value:.1f} s" for name, value in seconds.items()))
 

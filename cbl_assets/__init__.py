@@ -9,15 +9,28 @@ if TYPE_CHECKING:
     from cbl_assets.core.events import Event
     from cbl_assets.core.frames import panel_from_frames
     from cbl_assets.core.panel import Panel
+    from cbl_assets.defs.automation import dagster_definitions
+    from cbl_assets.defs.component import ProgrammeComponent
 
-__all__ = ["CblError", "Event", "Panel", "baseline", "load_panel", "panel_from_frames"]
+__all__ = [
+    "CblError",
+    "Event",
+    "Panel",
+    "ProgrammeComponent",
+    "baseline",
+    "dagster_definitions",
+    "load_panel",
+    "panel_from_frames",
+]
 
 # Imported on first use, so that the command starts quickly.
 _HOMES = {
     "CblError": "core.errors",
     "Event": "core.events",
     "Panel": "core.panel",
+    "ProgrammeComponent": "defs.component",
     "baseline": "api",
+    "dagster_definitions": "defs.automation",
     "load_panel": "api",
     "panel_from_frames": "core.frames",
 }

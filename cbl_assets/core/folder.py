@@ -47,6 +47,11 @@ class Folder:
         return self.dagster_home / "span.json"
 
     @property
+    def lock_holder(self) -> Path:
+        """The id of the Dagster run that has the warehouse's lock."""
+        return self.warehouse / "lock_holder"
+
+    @property
     def published(self) -> Path:
         return self.root / "published"
 

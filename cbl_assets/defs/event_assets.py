@@ -1,62 +1,102 @@
 """Assets partitioned by event day."""
 
 from collections.abc import Iterator
-from datetime import date
+from functools import partial
 from typing import Any
 
 import dagster as dg
 
-from cbl_assets.core.programme import Programme
-from cbl_assets.defs.instance import PLANNED_TAG, POOL, working
-from cbl_assets.defs.metadata import table_metadata
-from cbl_assets.defs.partitions import Partitions
+from cbl_assets.core.money import minor_digits
+from cbl_assets.core.words import counted
+from cbl_assets.defs.tasks import MOST_LISTED, Outcome, Request, Task, any_partition
 from cbl_assets.pipeline.events.baselines import measure_events
 from cbl_assets.pipeline.events.settlements import settle_events
+from cbl_assets.warehouse.overview import DayPayments, payments_by_day, unsettled_days
 from cbl_assets.warehouse.payments.ledger import unbooked_amount
 
+_payments = partial(dg.AssetSpec, group_name="payments")
 
-def event_assets(programme: Programme, partitions: Partitions) -> list[dg.AssetsDefinition]:
-    by_event: dict[str, Any] = {
-        "partitions_def": partitions.event_days,
-        "backfill_policy": dg.BackfillPolicy.single_run(),
-        "group_name": "payments",
-        "pool": POOL,
-    }
-    inputs = [_any_partition(name) for name in ("readings", "weather", "day_quality")]
 
-    @dg.asset(deps=[*inputs, "events", "meters"], kinds={"numpy", "scikitlearn"}, **by_event)
-    def baselines(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
-        """What each participant would have used in the day's events, from earlier days that passed their checks."""
-        with working(programme, context) as warehouse:
-            events = measure_events(programme, warehouse, _days(context), force=PLANNED_TAG not in context.run.tags)
-            return dg.MaterializeResult(metadata=table_metadata(warehouse, "baselines", events_measured_by_run=events))
+def _measure(request: Request) -> Outcome:
+    events = measure_events(request.programme, request.warehouse, request.partitions, force=request.force)
+    return Outcome({"events_measured_by_run": events})
 
-    @dg.multi_asset(
-        specs=[
-            dg.AssetSpec("settlements", deps=[baselines], description="The payment rule applied.", kinds={"numpy"}),
-            dg.AssetSpec("ledger", deps=["settlements"], description="Append-only bookings.", kinds={"duckdb"}),
-        ],
-        check_specs=[dg.AssetCheckSpec("sums_to_settlements", asset="ledger", blocking=True)],
-        **by_event,
+
+def _settle(request: Request) -> Outcome:
+    entries = settle_events(request.programme, request.warehouse, request.partitions, force=request.force)
+    why = "other events of its payment period have no up-to-date baselines. Materialise those too, or run `catch_up`."
+    waiting = unsettled_days(request.warehouse).intersection(request.partitions)
+    return Outcome({"booked_by_run": entries}, dict.fromkeys(waiting, why))
+
+
+def _check_payments(request: Request) -> Iterator[dg.AssetCheckResult]:
+    """Dagster shows one result per check, so it covers every event still open, not only this run's days."""
+    days = [day for day in payments_by_day(request.warehouse) if not day.closed or day.day in request.partitions]
+    held = _held(request, days)
+    for asset in ("settlements", "ledger"):
+        yield dg.AssetCheckResult(asset_key=asset, check_name="none_held", **held)
+    empty = [str(day.day) for day in days if not day.payments]
+    yield dg.AssetCheckResult(
+        asset_key="settlements",
+        check_name="has_payments",
+        passed=not empty,
+        severity=dg.AssetCheckSeverity.WARN,
+        metadata={"days_without": empty[:MOST_LISTED]},
     )
-    def settle(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
-        with working(programme, context) as warehouse:
-            entries = settle_events(programme, warehouse, _days(context), force=PLANNED_TAG not in context.run.tags)
-            unbooked = unbooked_amount(warehouse)
-            yield dg.MaterializeResult(asset_key="settlements", metadata=table_metadata(warehouse, "settlements"))
-            yield dg.MaterializeResult(
-                asset_key="ledger",
-                metadata=table_metadata(warehouse, "ledger", booked_by_run=entries),
-                check_results=[dg.AssetCheckResult(passed=not unbooked, metadata={"difference": str(unbooked)})],
-            )
-
-    return [baselines, settle]
+    unbooked = unbooked_amount(request.warehouse)
+    yield dg.AssetCheckResult(
+        asset_key="ledger",
+        check_name="sums_to_settlements",
+        passed=not unbooked,
+        metadata={"difference": str(unbooked)},
+    )
 
 
-def _any_partition(name: str) -> dg.AssetDep:
-    """Which days an event reads depends on its method; the warehouse keeps track of that."""
-    return dg.AssetDep(name, partition_mapping=dg.AllPartitionMapping())
+def _held(request: Request, days: list[DayPayments]) -> dict[str, Any]:
+    """A held payment has no amount yet, so what is at stake is estimated from the payments that have one."""
+    currency = request.programme.settings.program.currency
+    holding = [day for day in days if day.held]
+    count, estimates = sum(day.held for day in holding), [day.held_estimate for day in holding]
+    amount = None if None in estimates else round(float(sum(filter(None, estimates))), minor_digits(currency))
+    worth = "No payment has an amount yet to estimate their worth from."
+    if amount is not None:
+        worth = f"At the average payment, that is about {amount:,.{minor_digits(currency)}f} {currency}."
+    whole_day = any(day.held == day.payments for day in holding)
+    return {
+        "passed": not count,
+        "severity": dg.AssetCheckSeverity.ERROR if whole_day else dg.AssetCheckSeverity.WARN,
+        "description": f"{counted(count, 'payment')} held. {worth}" if count else "No payment is held.",
+        "metadata": {
+            "held_payments": count,
+            "held_amount_estimate": amount,
+            "settled_amount": float(sum(day.settled_amount for day in holding)),
+            "days": {str(day.day): f"{day.held:,} of {day.payments:,} held" for day in holding[-MOST_LISTED:]},
+        },
+    }
 
 
-def _days(context: dg.AssetExecutionContext) -> list[date]:
-    return [date.fromisoformat(key) for key in context.partition_keys]
+_BASELINES = _payments(
+    "baselines",
+    deps=[*map(any_partition, ("readings", "weather", "day_quality")), "events", "meters"],
+    description="What each participant would have used in the day's events, from earlier days that passed the checks.",
+    kinds={"numpy", "scikitlearn"},
+)
+_SETTLE = Task(
+    "settle",
+    [
+        _payments("settlements", deps=["baselines"], description="The payment rule applied.", kinds={"numpy"}),
+        _payments("ledger", deps=["settlements"], description="Append-only bookings.", kinds={"duckdb"}),
+    ],
+    _settle,
+    [
+        dg.AssetCheckSpec("none_held", asset="settlements", description="No payment of an open event is held."),
+        dg.AssetCheckSpec("none_held", asset="ledger", description="No booking waits for a held payment."),
+        dg.AssetCheckSpec("has_payments", asset="settlements", description="Every event day has someone to pay."),
+        dg.AssetCheckSpec(
+            "sums_to_settlements", asset="ledger", description="The ledger sums to the amounts settled.", blocking=True
+        ),
+    ],
+    _check_payments,
+)
+
+EVENT_TASKS = [Task("baselines", [_BASELINES], _measure), _SETTLE]

@@ -17,7 +17,9 @@ from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.programme import Programme
 from cbl_assets.defs.instance import open_instance
+from cbl_assets.defs.killed_runs import end_runs_left_behind
 from cbl_assets.pipeline.loading.listing import stamp_of
+from cbl_assets.warehouse.database import WarehouseBusyError, open_warehouse
 
 _HOST = "127.0.0.1"
 _STOP_SECONDS = 30
@@ -59,7 +61,12 @@ def _only_server(folder: Folder) -> Iterator[None]:
         raise UsageError(f"`cbl serve` is already running for {folder.root}.") from None
     with held:
         # Made here, so that the webserver and the daemon do not race to create it.
-        open_instance(folder).dispose()
+        with (
+            open_instance(folder) as instance,
+            suppress(WarehouseBusyError),
+            open_warehouse(folder, wait=False) as warehouse,
+        ):
+            end_runs_left_behind(warehouse, instance, launched=True)
         yield
 
 

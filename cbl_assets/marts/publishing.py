@@ -40,7 +40,7 @@ def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> No
 
     def write(mart: Mart) -> None:
         with warehouse.reader() as own:
-            own.execute(f"create temp macro money(amount) as amount::decimal(18, {money_digits})")
+            define_money(own, money_digits)
             _write_table(own, mart, stale[mart])
             own.execute(f"copy published.{mart.name} to {literal(drafts[parquet_path(folder, mart)])} ({_PARQUET})")
 
@@ -58,6 +58,11 @@ def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> No
         for draft in drafts.values():
             discard(draft)
     now.record(folder, warehouse)
+
+
+def define_money(warehouse: Warehouse, digits: int) -> None:
+    """The macro that the marts' queries cast amounts with."""
+    warehouse.execute(f"create temp macro money(amount) as amount::decimal(18, {digits})")
 
 
 @contextmanager

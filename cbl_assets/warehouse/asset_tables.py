@@ -24,3 +24,16 @@ WRITTEN_BY = {
     "responders": ("responders",),
     "alerts": ("alerts",),
 }
+# Where it is not the first of those.
+_MAIN_TABLES = {
+    "readings": "meter_days",
+    "weather": "weather_days",
+    "day_quality": "day_checks",
+    "proxy_days": "proxy_days",
+    "method_trials": "meter_scores",
+}
+
+
+def main_table(asset: str) -> str | None:
+    """The table whose rows and columns stand for the asset in Dagster's UI."""
+    return _MAIN_TABLES.get(asset) or next(iter(WRITTEN_BY.get(asset, ())), None)

@@ -1,0 +1,14 @@
+"""The planner's stages, each with its tasks in the order in which they run."""
+
+from cbl_assets.defs.event_assets import EVENT_TASKS
+from cbl_assets.defs.feed_assets import DAY_TASKS, FEED_TASKS
+from cbl_assets.defs.published_assets import PUBLISH_TASKS
+from cbl_assets.defs.study_assets import STUDY_TASKS
+
+STAGES = {
+    "feeds": FEED_TASKS,
+    "days": DAY_TASKS,
+    "events": EVENT_TASKS,
+    "study": STUDY_TASKS,
+    "publish": PUBLISH_TASKS,
+}
