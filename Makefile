@@ -1,18 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# One thread per library, since the tests run side by side.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --dist worksteal
+# The folders whose tests run whole programmes.
+PROGRAMME_TESTS := $(patsubst %,tests/%/,alerts compute defs operations pipeline releases report)
 
-.PHONY: demo test install dictionary lock
+.PHONY: demo lint quick test install dictionary lock
 
 demo: install
 	$(BIN)/cbl demo demo
 
-# One thread per library, since the tests run side by side: three at once, as many wait on other processes.
-test: install .venv/duckdb1
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
+
+quick: lint
+	$(PYTEST) -n 2 -m "not slow" $(filter-out $(PROGRAMME_TESTS) %__/,$(wildcard tests/*/))
+
+# Three at once, as many wait on other processes.
+test: lint .venv/duckdb1
+	$(PYTEST) -n 3
 
 install: .venv/installed
 

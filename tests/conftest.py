@@ -3,6 +3,22 @@ from filelock import FileLock
 
 from cbl_assets.simulate.programme import simulate_programme
 from tests.support.programmes import Site, cbl
+from tests.support.shared_setup import economise
+
+# `make quick` leaves out the tests that use these, and those marked by hand.
+_SLOW_FIXTURES = {"site", "demo"}
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: runs a programme or another process, or takes seconds")
+    economise()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if _SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture

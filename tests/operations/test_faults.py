@@ -5,6 +5,7 @@ import resource
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
@@ -15,7 +16,7 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.folder import Folder
 from cbl_assets.defs.instance import open_instance
 from cbl_assets.warehouse import schema
-from tests.support.processes import kill_after, start
+from tests.support.processes import forked, kill_after, start
 from tests.support.programmes import SETTLEMENTS, Site, day, noisy
 
 LEDGER = "select entry_id, event_id, meter_id, amount, reason from ledger order by entry_id"
@@ -91,12 +92,9 @@ def test_a_few_seeded_kills_at_random_moments():
 
 
 def test_a_full_disk(waiting, story):
-    def fill():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20))
-
-    process = start("run", waiting.root, preexec_fn=fill)
-    output = process.communicate()[0]
-    assert (process.returncode, "disk is full" in output, "Traceback" in output) == (1, True, False), output
+    fill = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (2**20, 2**20))
+    status, output, _ = forked("run", waiting.root, prepare=fill)
+    assert (status, "disk is full" in output, "Traceback" in output) == (1, True, False), output
     assert_recovers(waiting, story)
 
 

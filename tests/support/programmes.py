@@ -17,6 +17,7 @@ import numpy as np
 
 from cbl_assets.alerts.review import new_findings, raise_alerts
 from cbl_assets.cli.main import main
+from cbl_assets.core.folder import Folder
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.day_quality import check_days
 from cbl_assets.pipeline.events.baselines import measure_events
@@ -27,6 +28,7 @@ from cbl_assets.pipeline.readings import validate_days
 from cbl_assets.pipeline.settings_changes import take_in_settings
 from cbl_assets.pipeline.weather import resample_days
 from cbl_assets.warehouse.database import open_warehouse
+from tests.support.shared_setup import share_dagster_home, shared_validations
 
 MONDAY = date(2024, 4, 1)
 EVENT_HOURS = range(16, 20)
@@ -134,6 +136,7 @@ class Site:
         return cbl(command, self.root, *arguments)
 
     def run(self, *arguments, status=0):
+        share_dagster_home(Folder(self.root))
         result = self.cbl("run", *arguments)
         assert result.status == status, result.output
         return result.output
@@ -141,8 +144,7 @@ class Site:
     def work(self, restate=None):
         """The planner's steps up to the ledger and the alerts, without Dagster or publishing, which take most time."""
         programme = Programme.at(self.root)
-        without_data_docs = patch("cbl_assets.quality.expectations._publish_docs", return_value=None)
-        with open_warehouse(programme.folder) as warehouse, without_data_docs:
+        with open_warehouse(programme.folder) as warehouse, shared_validations():
             take_in_settings(programme, warehouse, restate)
             for step in steps(programme, warehouse):
                 if step.stage == "feeds":
