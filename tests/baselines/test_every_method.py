@@ -1,6 +1,5 @@
 """What every built-in method promises. Select one with `-k NAME`."""
 
-import pickle
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 
 from cbl_assets.baselines.estimate import estimate, explain, fit
+from cbl_assets.baselines.pooled.stored import model_from_bytes, model_to_bytes
 from cbl_assets.baselines.refusals import Refusal
 from cbl_assets.baselines.registry import NAMES, resolve
 from cbl_assets.core.panel import Weather, end_to_end
@@ -116,7 +116,7 @@ def test_only_market_rules_see_load_after_the_notice(name):
 
 def test_the_same_input_gives_the_same_answer_from_a_stored_model(name):
     again = Run(name, programme())
-    again.model = pickle.loads(pickle.dumps(again.model))
+    again.model = again.model and model_from_bytes(model_to_bytes(again.model))
     np.testing.assert_array_equal(again.estimate().kwh, usual(name)[1].kwh)
 
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from cbl_assets.baselines.pooled.examples import Examples
+from cbl_assets.baselines.pooled.trees import Trees
 from cbl_assets.core.arrays import Bools, Floats
 
 # Errors beyond these many scales count in proportion, not squared (Huber's loss): most days are not spikes.
@@ -20,6 +20,7 @@ MIN_TREE_EXAMPLES = 3000
 SIZE_POWER = 0.75  # at 1 the loss would be in kWh, and a few large meters would decide everything
 MAX_SIZE_MEDIANS = 8  # one factory must not set the baselines of a thousand homes
 SKEW_SHARE = 0.75  # of the least-squares lift: more evens out the meters' biases, less lowers the hourly error
+_CHECKED_EXAMPLES = 256
 BOOSTING = {
     "max_iter": 32,
     "learning_rate": 0.2,
@@ -38,18 +39,17 @@ class Model:
     lift: Floats  # added to the slopes once the trees are fitted, to restore the mean of skewed load
     shared: Bools  # the shifts that are kept from the trees
     examples: int
-    trees: Any = None
+    trees: Trees | None = None
     constant: float = 0
 
     def for_trees(self, table: Floats) -> Floats:
         own = np.delete(table, np.flatnonzero(self.shared), axis=0)
-        return np.vstack([own, _linear(self.slopes[~self.shared], own)]).T
+        return np.vstack([own, _linear(self.slopes[~self.shared], own)])
 
     def departure(self, table: Floats) -> Floats:
         total = _linear(self.slopes + self.lift, table).astype(np.float64) + self.constant
-        if self.trees is not None and table.size:
-            with _openmp().limit(limits=1):
-                total += self.trees.predict(self.for_trees(table))
+        if self.trees is not None:
+            total += self.trees.predict(self.for_trees(table))
         return total
 
 
@@ -59,12 +59,6 @@ def _linear(slopes: Floats, table: Floats) -> Floats:
     for slope, row in zip(slopes, table, strict=False):
         total += slope * row
     return total
-
-
-@cache
-def _openmp() -> ThreadpoolController:
-    """Finding the libraries is slow, so it is done once. Call it only after scikit-learn's trees are imported."""
-    return ThreadpoolController().select(user_api="openmp")
 
 
 def learn(examples: Examples) -> Model:
@@ -92,13 +86,21 @@ def _slopes(examples: Examples, importance: Floats) -> Floats:
     return np.asarray(examples.priors + change, np.float32)
 
 
-def _trees(examples: Examples, model: Model) -> Any:
+def _trees(examples: Examples, model: Model) -> Trees:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     left = np.clip(examples.departure - _linear(model.slopes, examples.table), -TREE_HUBER, TREE_HUBER)
-    trees = HistGradientBoostingRegressor(**BOOSTING, early_stopping=False, random_state=0)
+    regressor = HistGradientBoostingRegressor(**BOOSTING, early_stopping=False, random_state=0)
+    table = model.for_trees(examples.table)
     with _openmp().limit(limits=1):
-        return trees.fit(model.for_trees(examples.table), left)
+        regressor.fit(table.T, left)
+        return Trees.of(regressor, table[:, :_CHECKED_EXAMPLES])
+
+
+@cache
+def _openmp() -> ThreadpoolController:
+    """Finding the libraries is slow, so it is done once. Call it only after scikit-learn's trees are imported."""
+    return ThreadpoolController().select(user_api="openmp")
 
 
 def _with_mean_restored(examples: Examples, model: Model, recency: Floats, size_kwh: Floats) -> Model:

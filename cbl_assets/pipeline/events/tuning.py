@@ -10,7 +10,7 @@ from cbl_assets.core.clock import DAY
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
 from cbl_assets.core.settings import Terms
-from cbl_assets.pipeline.models import fit_once
+from cbl_assets.pipeline.models import stored_fit
 from cbl_assets.pipeline.samples import Samples, event_windows, frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named, studied_names
 from cbl_assets.segments.profiles import fit_profiles
@@ -49,8 +49,9 @@ def choose_methods(warehouse: Warehouse, terms: Terms, first_event_day: date) ->
     if terms.baseline.auto_per_cluster and windows:
         first_day = as_of - (CLUSTER_DAYS - 1) * DAY
         clustering = Clustering(fit_profiles(sample.days(first_day, as_of), window), window, first_day, as_of)
+    fit = stored_fit(warehouse, first_event_day)
     trials = {
-        name: Contender.fitted(method, windows, sample, samples.controls, fit_once).trial(sample)
+        name: Contender.fitted(method, windows, sample, samples.controls, fit).trial(sample)
         for name, method in methods.items()
     }
     return choose(trials, classes_of(sample, clustering), clustering, as_of)
@@ -67,9 +68,9 @@ def threshold_rates(
     samples, proxies = _before(warehouse, terms, window.day, window, methods)
     impact, source = measured_impact(warehouse, terms, window.day - DAY)
     windows, units = [window.on(day) for day in proxies.calibrate], _as_units(samples.participants, terms)
-    rates = {}
+    rates, fit = {}, stored_fit(warehouse, window.day)
     for name, method in methods.items():
-        trial = Contender.fitted(method, windows, samples.participants, samples.controls, fit_once).trial(units)
+        trial = Contender.fitted(method, windows, samples.participants, samples.controls, fit).trial(units)
         rate = optimal_threshold(*trial.totals(trial.served), impact) if trial.served.any() else np.nan
         rates[name] = min(round(rate, _RATE_DECIMALS), 1 - 10**-_RATE_DECIMALS) if trial.served.any() else np.nan
     origin = f"{len(windows)} earlier proxy days and a load impact of {impact:.2%} ({source})"
