@@ -19,6 +19,7 @@ def export(
     batch: Annotated[int | None, typer.Option(metavar="N", help="Write this earlier batch again.")] = None,
 ) -> None:
     """Write the ledger entries not yet billed as a numbered CSV batch."""
+    from cbl_assets.pipeline.publishing import republish
     from cbl_assets.warehouse.database import open_warehouse, require_warehouse
     from cbl_assets.warehouse.payments.billing import export_again, export_next
 
@@ -30,6 +31,7 @@ def export(
             raise CblError("Nothing has been settled yet. Run `cbl run` first.")
         made = export_next(folder, warehouse, out) if batch is None else export_again(folder, warehouse, out, batch)
         currency = warehouse.recall("settings")["currency"]
+        republish(folder, warehouse)
     if made is None:
         say(f"Nothing new to bill. {out} {'was left as it is' if existed else 'has only the header'}.")
     else:

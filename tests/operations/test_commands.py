@@ -123,6 +123,8 @@ def test_export_bills_each_entry_once_and_keeps_ids_as_text(odd, tmp_path):
 
     first = export("1.csv")
     assert first == [("1", "'+E", meter, "2.00") for meter in ("'-7", "007", "'=1+1", "'@sum", ODD_IDS[3])]
+    assert json.loads(site.cbl("sql", "unbilled_entries", "--json").output) == []
+    assert "Up to date" in site.cbl("status").output
     assert (export("none.csv"), export("1.csv")) == ([], first)
     site.write("meter/fix.csv", ["meter_id,interval_start,kwh", f"007,{day(15)} 16:00,2"])
     assert site.work().cbl("export", "--out", tmp_path / "1.csv").status == 2
