@@ -8,17 +8,24 @@ from typing import Literal
 from cbl_assets.core.clock import DAY, Clock
 from cbl_assets.core.errors import UsageError
 
+EventKind = Literal["reduce", "exclude", "outage"]
+EventStatus = Literal["scheduled", "cancelled"]
+
 
 @dataclass(frozen=True)
 class Event:
-    """A period in which customers were asked to use less (`reduce`), or that is no guide to usual load (`exclude`)."""
+    """A period in which customers were asked to use less (`reduce`), or that is no guide to usual load (`exclude`).
+
+    An `outage` is a power cut, and no guide either. A `cancelled` event is listed but did not take place.
+    """
 
     event_id: str
     start: datetime
     end: datetime
-    kind: Literal["reduce", "exclude"] = "reduce"
+    kind: EventKind = "reduce"
     notified_at: datetime | None = None
     price_per_kwh: Decimal | None = None
+    status: EventStatus = "scheduled"
 
     def __post_init__(self) -> None:
         if any(moment and moment.tzinfo is None for moment in (self.start, self.end, self.notified_at)):

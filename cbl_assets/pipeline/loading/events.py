@@ -1,5 +1,6 @@
 """The events file into the table `events`."""
 
+from cbl_assets.core.errors import FeedError
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.feeds.tables.events import read_events as read_events_file
@@ -14,7 +15,10 @@ def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> i
     """Replace the events, and mark those that the differences touch. Returns their number."""
     events = read_events_file(file.path, clock=programme.clock, settings=programme.settings.feeds, name=file.name)
     old = {event.event_id: event for event in read_events(warehouse)}
+    events = [event for event in events if event.status != "cancelled"]
     new = {event.event_id: event for event in events}
+    if len(new) < len(events):
+        raise FeedError("Two events have the same id. Give each event its own.", path=file.name)
     days = event_days(warehouse)
     for event_id in sorted(old.keys() | new.keys()):
         before, after = old.get(event_id), new.get(event_id)

@@ -93,3 +93,31 @@ def test_event_mappings(events):
         events(content, columns={"event_id": "Nr"})
     (event,) = events(content, columns={"event_id": "Nr"}, date_order="dmy", timezone="Europe/Paris")
     assert event.start == datetime(2025, 4, 3, 14, tzinfo=UTC)
+
+
+def spans(found):
+    return [(each.event_id, f"{each.start:%d %H:%M}", f"{each.end:%H:%M}") for each in found]
+
+
+def test_a_cancelled_event_is_marked_and_may_lie_under_its_replacement(events):
+    rows = "A,2024-01-15 16:00,2024-01-15 18:00,,Cancelled\nB,2024-01-15 17:00,2024-01-15 19:00,,Confirmed\n"
+    found = events("event_id,start,end,kind,status\n" + rows + "C,2024-01-15 17:10,2024-01-15 17:20,outage,\n")
+    assert [(each.kind, each.status) for each in found] == [
+        ("reduce", "cancelled"),
+        ("reduce", "scheduled"),
+        ("outage", "scheduled"),
+    ]
+
+
+def test_an_id_may_be_used_again_next_season(events):
+    found = events("event_id,start,end\n1,2024-01-15 16:00,2024-01-15 18:00\n1,2025-01-16 16:00,2025-01-16 18:00\n")
+    assert spans(found) == [("1", "15 16:00", "18:00"), ("1", "16 16:00", "18:00")]
+
+
+def test_with_no_ids_short_rows_are_joined_and_named_after_their_start(events):
+    rows = "2024-07-15,18:00,19:00\n2024-07-15,17:00,18:00\n2024-07-16,06:00,09:00\n2024-07-16,09:00,12:00\n"
+    assert spans(events("date,start,end\n" + rows)) == [
+        ("2024-07-15T1600Z", "15 16:00", "18:00"),
+        ("2024-07-16T0500Z", "16 05:00", "08:00"),
+        ("2024-07-16T0800Z", "16 08:00", "11:00"),
+    ]
