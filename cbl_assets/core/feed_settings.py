@@ -3,18 +3,34 @@
 import codecs
 from datetime import date, timedelta
 from fnmatch import fnmatchcase
-from typing import Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from cbl_assets.core.clock import check_timezone
 from cbl_assets.core.frozen import Frozen
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+Several = str | Annotated[tuple[str, ...], Field(min_length=1)]
 
 
-class ColumnNames(Frozen):
-    """The file's own heading for each thing that cbl reads."""
+class _Growing(Frozen):
+    """A file is read again when the hash of its mapping changes, so a newer key counts only once it is set."""
+
+    last_key_of_release_1: ClassVar[str]
+
+    @model_serializer(mode="wrap")
+    def _without_newer_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = type(self).model_fields
+        newer = list(fields)[list(fields).index(self.last_key_of_release_1) + 1 :]
+        unset = {name for name in newer if getattr(self, name) == fields[name].get_default(call_default_factory=True)}
+        return {name: value for name, value in dump(self).items() if name not in unset}
+
+
+class ColumnNames(_Growing):
+    """The file's own heading for each thing that cbl reads. New keys go at the end."""
+
+    last_key_of_release_1 = "enrolled_to"
 
     meter_id: str | None = None
     station_id: str | None = None
@@ -24,12 +40,12 @@ class ColumnNames(Frozen):
     hour_number: str | None = None
     interval_minutes: str | None = None
     timezone: str | None = None
-    kwh: str | None = None
-    import_kwh: str | None = None
-    export_kwh: str | None = None
+    kwh: Several | None = None
+    import_kwh: Several | None = None
+    export_kwh: Several | None = None
     unit: str | None = None
     direction: str | None = None
-    channel: str | None = None
+    channel: Several | None = None
     quality: str | None = None
     revised_at: str | None = None
     observed_at: str | None = None
@@ -45,10 +61,38 @@ class ColumnNames(Frozen):
     segment: str | None = None
     enrolled_from: str | None = None
     enrolled_to: str | None = None
+    time: str | None = None
+    period: str | None = None
+    end_date: str | None = None
+    type: str | None = None
+    estimated: str | None = None
+    notes: str | None = None
+    multiplier: str | None = None
 
 
-class FileMapping(Frozen):
-    """One [[feeds.files]] entry. What it leaves out is worked out from the file."""
+class Words(Frozen):
+    """What the cells of a describing column mean, where cbl does not know or the file uses a word otherwise."""
+
+    import_: tuple[str, ...] = Field(default=(), alias="import")
+    export: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()  # rows to leave out
+    actual: tuple[str, ...] = ()
+    estimated: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_meaning_each(self) -> Self:
+        for lists in ((self.import_, self.export, self.skip), (self.actual, self.estimated, self.missing)):
+            listed = [word for each in lists for word in {word.strip().casefold() for word in each}]
+            if twice := [word for word in listed if listed.count(word) > 1]:
+                raise ValueError(f"{twice[0]!r} is given two meanings")
+        return self
+
+
+class FileMapping(_Growing):
+    """One [[feeds.files]] entry. What it leaves out is worked out from the file. New keys go at the end."""
+
+    last_key_of_release_1 = "allow_rising"
 
     pattern: str = Field(min_length=1)
     columns: ColumnNames = Field(default_factory=ColumnNames)
@@ -66,6 +110,11 @@ class FileMapping(Frozen):
     station_id: str | None = Field(default=None, pattern=r"\S")
     sheet: str | None = None
     allow_rising: bool = False
+    words: Words = Field(default_factory=Words)
+    missing_values: tuple[str, ...] = ()
+    scale: float = Field(default=1, gt=0, le=1e9)
+    standard_time: bool = False
+    header: tuple[str, ...] = ()
 
     @field_validator("timezone")
     @classmethod

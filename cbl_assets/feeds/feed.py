@@ -1,8 +1,8 @@
 """What readers hand over, whatever the file's format."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
@@ -29,6 +29,19 @@ WEATHER_COLUMNS = {
     "humidity_pct": pa.float64(),  # null where not given
 }
 
+# One row for each row of a meter file that cannot be used. Its whole meter-day is treated as missing.
+QUARANTINE_COLUMNS = {
+    "meter_id": pa.string(),  # empty if the row has none
+    "interval_start": INSTANT,  # null if the stamp itself cannot be read
+    "line": pa.int64(),
+    "cause": pa.string(),
+}
+
+
+class ColumnUse(NamedTuple):
+    heading: str
+    use: str
+
 
 @dataclass(frozen=True)
 class Feed:
@@ -38,3 +51,5 @@ class Feed:
     format: str
     assumptions: list[str]  # complete once `batches` is exhausted
     batches: Iterator[pa.Table]  # of bounded size; may raise FeedError at any point
+    columns: list[ColumnUse] = field(default_factory=list)  # of a table; these two are complete with `assumptions`
+    quarantined: list[pa.Table] = field(default_factory=list)

@@ -46,17 +46,17 @@ def open_feed(
 
     Any fault, here or while the batches are read, is a FeedError. No batch is empty.
     """
-    with rejecting(name or path):
+    with rejecting(path, name, settings):
         source = Source.at(path, name, settings, timezone, min(batch_rows * ROW_BYTES, BLOCK_BYTES))
         readers = _readers(source)
         first = next(readers)
     kind = _kind(first[1])
     tables = _rebatched(_all_readings(kind, chain([first], readers)), batch_rows)
-    return Feed(kind, first[1].format, source.assumptions, _named(name or path, tables))
+    return Feed(kind, first[1].format, source.assumptions, _named(path, name, settings, tables), source.columns)
 
 
-def _named(name: str | Path, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-    with rejecting(name):
+def _named(path: Path, name: str | None, settings: FeedSettings, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    with rejecting(path, name, settings):
         yield from tables
 
 

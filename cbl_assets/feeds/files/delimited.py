@@ -17,7 +17,7 @@ import pyarrow.csv as arrow_csv
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import whole
 from cbl_assets.feeds.files.decoding import Block, blocks, numbered_lines
-from cbl_assets.feeds.files.source import Source
+from cbl_assets.feeds.files.source import HEAD_BYTES, Source
 from cbl_assets.feeds.files.table import Rows, Table, Wanted, rows_of, trimmed
 
 SEPARATORS = ",;\t|"
@@ -55,11 +55,27 @@ def delimited_table(source: Source, fit: Fit) -> Table:
     lines = [(number, line) for number, line in first_lines(source) if not re.match(r'"?sep=.?"?\s*$', line)]
     if not lines:
         raise FeedError("The file is empty. Fetch it again, or remove it.")
-    header = _find_header(lines, fit)
+    header = _given_header(source, lines) if source.mapping.header else _find_header(lines, fit)
     title = [split_line(line, header.separator) for number, line in lines if number < header.line]
     name = "xlsx" if source.is_sheet else "csv"
     read, sample = partial(_read, source, header), partial(_sample, source, header)
     return Table(name, header.headings, read, sample, header.line, title, header.separator)
+
+
+def _given_header(source: Source, lines: list[tuple[int, str]]) -> _Header:
+    """The mapping's headings, placed above the first row that has a date and as many cells."""
+    headings = list(source.mapping.header)
+    fitting = [
+        (not _DATED.search(line), number, separator)
+        for number, line in lines
+        for separator in SEPARATORS
+        if len(cells := split_line(line, separator)) >= len(headings) and not any(cells[len(headings) :])
+    ]
+    if not fitting:
+        cause = f"The mapping's header has {len(headings)} headings, but no row has that many cells. Correct it."
+        raise FeedError(cause, line=lines[0][0])
+    _, number, separator = min(fitting)
+    return _Header(number - 1, separator, headings)
 
 
 def _find_header(lines: list[tuple[int, str]], fit: Fit) -> _Header:
@@ -102,7 +118,9 @@ def _body(source: Source, header: _Header, size: int) -> Iterator[Block]:
 
 
 def _sample(source: Source, header: _Header, wanted: Wanted) -> Iterator[Rows]:
-    return (_parse(block, header, wanted) for block in islice(_body(source, header, SAMPLE_BYTES), 1))
+    size = HEAD_BYTES if wanted.deep else SAMPLE_BYTES
+    if first := next(_body(source, header, size), None):
+        yield _parse(first, header, wanted)
 
 
 def _read(source: Source, header: _Header, wanted: Wanted) -> Iterator[Rows]:

@@ -20,11 +20,16 @@ _TEXT_TYPES = (pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary
 def parquet_table(source: Source) -> Table:
     with _opened(source) as file:
         headings = file.schema_arrow.names
+        nested = [at for at, field in enumerate(file.schema_arrow) if pa.types.is_nested(field.type)]
         # Parquet packs a run of equal values into a few bytes, so its size is judged by its cells.
         if file.metadata.num_rows * len(headings) * 8 > source.settings.max_unpacked_gb * 1e9:
             raise too_large(source.settings)
     read = partial(_read, source, headings, max(source.block_bytes // 8, 1))
-    return Table("parquet", headings, read, lambda wanted: islice(_read(source, headings, 1000, wanted), 1))
+    return Table("parquet", headings, read, partial(_sample, source, headings), nested=nested)
+
+
+def _sample(source: Source, headings: list[str], wanted: Wanted) -> Iterator[Rows]:
+    return islice(_read(source, headings, 8000 if wanted.deep else 1000, wanted), 1)
 
 
 @contextmanager

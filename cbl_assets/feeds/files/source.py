@@ -12,6 +12,8 @@ from zoneinfo import ZoneInfo
 
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FeedSettings, FileMapping
+from cbl_assets.feeds.feed import ColumnUse
+from cbl_assets.feeds.questions import Question
 
 BLOCK_BYTES = 4 << 20
 HEAD_BYTES = 256 << 10
@@ -30,6 +32,7 @@ class Source:
     part: str = ""  # which member or sheet of the file this is
     is_sheet: bool = False
     assumptions: list[str] = field(default_factory=list)
+    columns: list[ColumnUse] = field(default_factory=list)
 
     @classmethod
     def at(
@@ -69,6 +72,11 @@ class Source:
         if assumption not in self.assumptions and len(self.assumptions) < 100:
             self.assumptions.append(assumption)
 
+    def account(self, uses: list[ColumnUse]) -> None:
+        """Record what became of a table's columns. Parts of a file that are laid out alike are listed once."""
+        listed = set(self.columns)
+        self.columns.extend(use for use in uses if use not in listed)
+
     def seekable(self) -> BinaryIO:
         return self.path.open("rb") if self.path else io.BytesIO(b"".join(self.document(self.chunks(BLOCK_BYTES))))
 
@@ -104,17 +112,20 @@ def quoted(text: object) -> str:
 
 
 @contextmanager
-def rejecting(name: str | Path) -> Iterator[None]:
+def rejecting(path: Path, name: str | None, settings: FeedSettings) -> Iterator[None]:
     """Give any failure to read a file that file's name, so that one file never stops the others."""
+    shown = name or path
     try:
         yield
     except FeedError as error:
-        error.path = f"{name} ({error.path})" if error.path else name
+        error.path = f"{shown} ({error.path})" if error.path else shown
+        if isinstance(error, Question):
+            error.address(name or path.name, settings.for_file(name or path.name))
         raise
     except OSError as error:
-        raise FeedError(f"The file cannot be read: {error.strerror or error}.", path=name) from None
+        raise FeedError(f"The file cannot be read: {error.strerror or error}.", path=shown) from None
     except Exception as error:
-        raise FeedError(f"The reader failed ({error!r:.200}). Save the file as plain CSV.", path=name) from error
+        raise FeedError(f"The reader failed ({error!r:.200}). Save the file as plain CSV.", path=shown) from error
 
 
 @contextmanager

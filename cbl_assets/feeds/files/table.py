@@ -14,6 +14,7 @@ from cbl_assets.core.arrays import Bools, Ints
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import encode, strings, to_arrow, to_numpy
 from cbl_assets.feeds.files.source import quoted
+from cbl_assets.feeds.questions import Answer, Question
 
 # White space, with the kinds that come from pasting out of web pages.
 PADDING = " \t\r\n\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -21,6 +22,20 @@ PADDING = " \t\r\n\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 class Unreadable(ValueError):
     """A cell's text is wrong. The message follows that text in a sentence."""
+
+    def __init__(self, cause: str, answers: Sequence[Answer] = ()) -> None:
+        super().__init__(cause)
+        self.answers = answers
+
+
+class BadRows(Question):
+    """Names the first of some rows that cannot be used. A reader that can do without them catches this."""
+
+    def __init__(self, lines: Ints, codes: Ints, explain: Callable[[int], Unreadable]) -> None:
+        """Rows with the same code have the same cause."""
+        first = explain(int(codes[0]))
+        super().__init__(str(first), first.answers, line=int(lines[0]))
+        self.lines, self.codes, self.explain = lines, codes, explain
 
 
 def trimmed(text: str | None) -> str:
@@ -54,13 +69,21 @@ class Cells:
         untidy = pc.match_substring_regex(self.encoded[1], f'^[{PADDING}]|["{PADDING}]$')
         return list(map(trimmed, texts)) if untidy.null_count or untidy.true_count else texts
 
+    def first_texts(self, count: int) -> list[str]:
+        return list(map(trimmed, self.encoded[1][:count].to_pylist()))
+
     def distinct(self, parse: Callable[[str], Any]) -> list[Any]:
         parsed: list[Any] = []
-        try:
-            parsed.extend(map(parse, self.texts))
-        except Unreadable as error:
-            self.refuse(self.encoded[0] == len(parsed), str(error))
-            raise
+        faults: dict[int, Unreadable] = {}
+        while len(parsed) < len(self.texts):
+            try:
+                parsed.extend(map(parse, map(self.texts.__getitem__, range(len(parsed), len(self.texts)))))
+            except Unreadable as fault:
+                faults[len(parsed)] = fault
+                parsed.append(None)
+        if faults:
+            self._refuse(np.isin(self.encoded[0], list(faults)), faults.__getitem__)
+            raise next(iter(faults.values()))
         return parsed
 
     def convert(self, parse: Callable[[str], Any], dtype: DTypeLike) -> NDArray[Any]:
@@ -73,13 +96,18 @@ class Cells:
         array = pa.DictionaryArray.from_arrays(to_arrow(self.encoded[0]), strings(self.distinct(rewrite)))
         return Cells(self.heading, array, self.lines)
 
-    def refuse(self, wrong: Bools, cause: str) -> None:
-        """Reject the file at the first wrong cell, if there is one."""
-        if wrong.any():
-            row = int(wrong.argmax())
-            text = trimmed(self.encoded[1][self.encoded[0][row]].as_py())
+    def refuse(self, wrong: Bools, cause: str, answers: Sequence[Answer] = ()) -> None:
+        """Raise BadRows for the wrong cells, if there are any."""
+        self._refuse(wrong, lambda _: Unreadable(cause, answers))
+
+    def _refuse(self, wrong: Bools, fault_of: Callable[[int], Unreadable]) -> None:
+        def explain(code: int) -> Unreadable:
+            text, fault = trimmed(self.encoded[1][code].as_py()), fault_of(code)
             subject = quoted(text) if text else "The empty cell"
-            raise FeedError(f"{subject} in column {quoted(self.heading)} {cause}", line=int(self.lines[row]))
+            return Unreadable(f"{subject} in column {quoted(self.heading)} {fault}", fault.answers)
+
+        if wrong.any():
+            raise BadRows(self.lines[wrong], self.encoded[0][wrong], explain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +158,7 @@ class Wanted:
     varied: Collection[int] = ()  # too many distinct values to list
     numbers: Collection[int] = ()
     decimal: str = "."
+    deep: bool = False  # of a sample: thousands of rows, not hundreds
 
 
 class RowReader(Protocol):
@@ -145,11 +174,22 @@ class Table:
     header_line: int | None = None
     title: list[list[str]] = field(default_factory=list)  # the lines above the header
     separator: str = ""
+    nested: Collection[int] = ()  # columns of lists or records, which cannot be read
+
+    def reference(self, position: int) -> str:
+        return reference(self.headings, position)
 
     def scan(self, positions: Collection[int]) -> Iterator[Rows]:
         """The sample and then all rows, for a question that the first rows usually settle."""
         yield from self.sample(Wanted(positions))
         yield from self.read(Wanted(positions))
+
+
+def reference(headings: Sequence[str], position: int) -> str:
+    """How a mapping names a column: "Usage#2" is the second of that name, and "#2" the second with none."""
+    heading = headings[position]
+    count = headings[: position + 1].count(heading)
+    return heading if heading and count == 1 else f"{heading}#{count}"
 
 
 def rows_of(headings: Sequence[str], records: Sequence[tuple[int, list[str]]], positions: Collection[int]) -> Rows:

@@ -11,7 +11,7 @@ from cbl_assets.feeds.files.delimited import SEPARATORS, split_line
 from cbl_assets.feeds.files.source import BLOCK_BYTES, Source, quoted
 from cbl_assets.feeds.files.table import table_of
 from cbl_assets.feeds.tables.weather import WeatherTable
-from cbl_assets.feeds.values.headings import key
+from cbl_assets.feeds.values.vocabulary import key
 
 Record = tuple[int, list[str]]
 

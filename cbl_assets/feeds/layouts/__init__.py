@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from cbl_assets.feeds.values.headings import key
+from cbl_assets.feeds.values.vocabulary import key
 
 
 @dataclass(frozen=True)

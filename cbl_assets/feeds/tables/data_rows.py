@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 from cbl_assets.core.arrays import Bools
 from cbl_assets.feeds.arrow_buffers import to_numpy
 from cbl_assets.feeds.files.table import Cells, Rows, Table, Wanted, blank, is_text
-from cbl_assets.feeds.values.headings import key
+from cbl_assets.feeds.values.vocabulary import key
 
 _REMARK = re.compile(
     r"#(?!#|N/A|\w+[!?])|\*|```|-{3}|={3}|\(\d+ (rows?|records?)\b"  # but not a spreadsheet's #### or #REF!
@@ -26,11 +27,17 @@ def data_rows(table: Table, wanted: Wanted, anchor: int) -> Iterator[Rows]:
             yield kept
 
 
+def opening_rows(table: Table, positions: Collection[int], anchor: int) -> Rows | None:
+    """The first few thousand rows of data, as evidence of how the table is meant."""
+    rows = next(table.sample(with_first_column(table, Wanted({anchor, *positions}, deep=True))), None)
+    return kept if rows is not None and len(kept := without_noise(rows, anchor)) else None
+
+
 def with_first_column(table: Table, wanted: Wanted) -> Wanted:
     """Remarks stand in the first column, whatever it is for."""
     if not table.separator or 0 in wanted.positions:
         return wanted
-    return Wanted([0, *wanted.positions], [0, *wanted.varied], wanted.numbers, wanted.decimal)
+    return replace(wanted, positions=[0, *wanted.positions], varied=[0, *wanted.varied])
 
 
 def without_noise(rows: Rows, anchor: int) -> Rows:

@@ -4,7 +4,7 @@ import re
 
 from cbl_assets.core.events import EventKind, EventStatus
 from cbl_assets.feeds.files.table import Unreadable
-from cbl_assets.feeds.values.headings import words
+from cbl_assets.feeds.values.vocabulary import words
 
 # All words are as `words` gives them, joined: lower case, with no accents, spaces or marks.
 _KINDS: dict[EventKind, str] = {

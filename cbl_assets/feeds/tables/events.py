@@ -50,7 +50,7 @@ def read_events(path: Path, *, clock: Clock, settings: FeedSettings, name: str |
 
     Cancelled events are among them, and an id that the file uses again in a later season comes twice.
     """
-    with rejecting(name or path):
+    with rejecting(path, name, settings):
         source = Source.at(path, name, settings, clock.timezone)
         rows = [
             row

@@ -47,7 +47,7 @@ _HINTS = {
 
 def read_roster(path: Path, *, settings: FeedSettings, name: str | None = None) -> pa.Table:
     """One row a meter, with the columns of SCHEMA. Both enrolment dates are included in the enrolment."""
-    with rejecting(name or path):
+    with rejecting(path, name, settings):
         source = Source.at(path, name, settings, None)
         pieces = [piece for found in only_table(source, SYNONYMS, ["meter_id"]) for piece in _pieces(*found)]
         return _one_row_each(pa.concat_tables(pieces)) if pieces else SCHEMA.empty_table()

@@ -22,9 +22,10 @@ from cbl_assets.feeds.tables.data_rows import data_rows
 from cbl_assets.feeds.values.clock_changes import localised
 from cbl_assets.feeds.values.date_columns import Stamps, stamp_reader
 from cbl_assets.feeds.values.date_spellings import OFFSET, TIME
-from cbl_assets.feeds.values.headings import Headings, key, says_utc
+from cbl_assets.feeds.values.headings import Headings, says_utc
 from cbl_assets.feeds.values.ids import ids
 from cbl_assets.feeds.values.numbers import decimal_mark, numbers
+from cbl_assets.feeds.values.vocabulary import key
 from cbl_assets.feeds.values.zones import standard_time
 
 _UNITS = {"C": "c degc degreesc celsius", "F": "f degf degreesf fahrenheit", "K": "k kelvin"}

@@ -12,8 +12,9 @@ import pyarrow as pa
 from cbl_assets.core.arrays import Bools, Ints
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import to_numpy
-from cbl_assets.feeds.files.source import Source, quoted, setting
+from cbl_assets.feeds.files.source import Source, quoted
 from cbl_assets.feeds.files.table import Cells, Table, blank
+from cbl_assets.feeds.questions import Answer, Question
 from cbl_assets.feeds.values.date_spellings import DATE, OFFSET, TIME, day_and_month, parse_moment
 from cbl_assets.feeds.values.zones import DAY_S, to_instants
 
@@ -104,10 +105,9 @@ def _date_order(source: Source, table: Table, positions: Collection[int], usual_
 
 
 def _ambiguous(text: str, line: int) -> FeedError:
-    remedy = setting('date_order = "dmy" or "mdy"')
-    return FeedError(
-        f"{quoted(text)} is ambiguous: no date in the file shows if the day or month is first. {remedy}", line=line
-    )
+    answers = [Answer(f"dates are {name}", {"date_order": order}) for order, name in _ORDER_NAMES.items()]
+    cause = f"{quoted(text)} is ambiguous: no date in the file shows if the day or month is first."
+    return Question(cause, answers, line=line)
 
 
 def _announced(source: Source, order: str) -> str:

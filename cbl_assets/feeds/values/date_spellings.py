@@ -157,6 +157,13 @@ def named_zone(name: str) -> tzinfo | None:
         return None
 
 
+def is_zone(text: str) -> bool:
+    """Whether a cell can be nothing but a zone or an offset."""
+    is_offset = re.fullmatch(r"(utc|gmt)\s?[-+−][\d:]{1,5}|[-+−]\d\d:\d\d", text.lower())
+    is_name = text.lower() in (*_ZONE_HOURS, "bst", "cst", "cdt") and text.isupper() and len(text) > 1
+    return bool(is_offset or is_name or (re.fullmatch(r"[A-Za-z]+/[\w/+-]{3,40}", text) and named_zone(text)))
+
+
 def offset_s(text: str, zone: tzinfo, wall: int) -> int:
     """The offset from UTC that "+01:00", "PDT" or "Europe/Paris" gives to a wall-clock time."""
     numeric = re.fullmatch(r"(?:utc|gmt)?\s?([-+−])(\d\d?)(?::?([0-5]\d))?\s?(\[.*\]|\(.*\)|[a-z]{3,4})?", text.lower())

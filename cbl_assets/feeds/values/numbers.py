@@ -9,15 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from cbl_assets.core.arrays import Floats
-from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import to_numpy
-from cbl_assets.feeds.files.source import Source, quoted, setting
+from cbl_assets.feeds.files.source import Source, quoted
 from cbl_assets.feeds.files.table import Cells, Table, Unreadable, is_text
+from cbl_assets.feeds.questions import Answer, Question
+from cbl_assets.feeds.values.vocabulary import is_code
 
 ABSENT = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "missing", "\\n", "<na>"}
 LARGEST = 1e12
 
-_NAME_DECIMAL = setting('decimal = "." or ","')
+_MARKS = {".": "point", ",": "comma"}
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPS = " \xa0\u202f\u2009'’"
 _FORMS = {
@@ -30,27 +31,43 @@ _FORMS = {
 }
 
 
+def is_absent(text: str) -> bool:
+    return text.lower() in ABSENT or (text[0].isalpha() and is_code(text, "gap"))
+
+
+def is_number(text: str) -> bool:
+    return len(text) <= 100 and any(form.fullmatch(text) for form in _FORMS.values())
+
+
 def plain_number(text: str, decimal: str | None) -> str | None:
     """A number in Python's spelling, or None for a gap. With no known `decimal` mark, a comma is refused."""
-    if text.lower() in ABSENT:
+    if is_absent(text):
         return None
+    written = text
     text = text.removeprefix("'").replace("−", "-")
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
         text = "-" + text.removesuffix("-").strip("()")
     if len(text) > 100 or not _FORMS[decimal or "."].fullmatch(text) or (decimal is None and "," in text):
-        if len(text) <= 100 and any(form.fullmatch(text) for form in _FORMS.values()):
-            raise Unreadable(f"does not use the decimal mark of the rest of the file. Correct it. Or: {_NAME_DECIMAL}")
-        raise Unreadable("is not a number. Correct it, or leave the cell empty.")
+        if is_number(text):
+            answers = [] if decimal else _decimal_answers()
+            raise Unreadable("does not use the decimal mark of the rest of the file. Correct it.", answers)
+        answers = [] if re.search(r"\d", text) else [Answer("it marks a gap", {"missing_values": [written]}, True)]
+        raise Unreadable("is not a number. Correct it, or leave the cell empty.", answers)
     return re.sub(f"[{_GROUPS}{'.' if decimal == ',' else ','}]", "", text).replace(",", ".")
 
 
-def _number(decimal: str | None, text: str) -> float:
-    plain = plain_number(text, decimal)
+def _decimal_answers() -> list[Answer]:
+    return [Answer(f"the {name} marks decimals", {"decimal": mark}) for mark, name in _MARKS.items()]
+
+
+def _number(decimal: str | None, gaps: Collection[str], text: str) -> float:
+    plain = None if gaps and text.casefold() in gaps else plain_number(text, decimal)
     return math.nan if plain is None else float(plain)
 
 
-def numbers(cells: Cells, decimal: str | None) -> Floats:
-    """Finite values, with NaN for gaps."""
+def numbers(cells: Cells, decimal: str | None, missing_values: Collection[str] = ()) -> Floats:
+    """Finite values, with NaN for gaps. A number among `missing_values` is a gap however it is spelled."""
+    gaps = {text.strip().casefold() for text in missing_values}
     kind = cells.array.type
     if kind == pa.float32():
         values = _shortest(to_numpy(cells.array).astype(np.float64))
@@ -59,7 +76,9 @@ def numbers(cells: Cells, decimal: str | None) -> Floats:
     elif pa.types.is_decimal(kind):
         values = to_numpy(cells.array.cast(pa.string()).cast(pa.float64()))
     else:
-        values = cells.convert(partial(_number, decimal), np.float64)
+        values = cells.convert(partial(_number, decimal, gaps), np.float64)
+    if codes := [float(text.replace(",", ".")) for text in gaps if re.fullmatch(r"[-+]?\d+([.,]\d*)?", text, re.ASCII)]:
+        values = np.where(np.isin(values, codes), np.nan, values)
     cells.refuse((values > LARGEST) | (values < -LARGEST), "is no possible reading. Correct it, or empty the cell.")
     return values
 
@@ -103,8 +122,9 @@ def _settle(source: Source, table: Table, cells: Cells, text: str, hundreds: boo
     mark = "." if "." in text else ","
     if (mark == "." and not (hundreds and table.separator == ";")) or (table.separator == ";" and not hundreds):
         return _announced(source, mark)
-    raise FeedError(
-        f"{quoted(text)} in column {quoted(cells.heading)} could be in thousands or have decimals. {_NAME_DECIMAL}",
+    raise Question(
+        f"{quoted(text)} in column {quoted(cells.heading)} could be in thousands or have decimals.",
+        _decimal_answers(),
         line=int(cells.lines[(cells.encoded[0] == cells.texts.index(text)).argmax()]),
     )
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 from cbl_assets.feeds.feed import EXPORT, IMPORT
 from cbl_assets.feeds.files.table import Unreadable
-from cbl_assets.feeds.values.headings import words
+from cbl_assets.feeds.values.vocabulary import is_code, words
 
 # How many of each unit make a kWh, or a kW.
 PER_KILO = {"wh": 1000.0, "kwh": 1.0, "mwh": 0.001, "w": 1000.0, "kw": 1.0, "mw": 0.001}
 NET = "net"
 ACTUAL, ESTIMATED, MISSING = range(3)
 
+_OBIS = re.compile(r"(?<![\d.])([1-9]|10)\.(8|9|29|5)\.\d{1,3}(?![\d.]*\d{4})")
 _UNIT_NAMES = {
     "kilowatthour": "kwh",
     "megawatthour": "mwh",
@@ -73,15 +74,24 @@ def cell_meaning(text: str) -> Meaning:
     return replace(said, direction=IMPORT if said.is_usage else None, is_other=is_other)
 
 
-def register_meaning(text: str) -> Meaning:
-    """As `cell_meaning`, and also the codes of registers: E1, B1 and Q1, A+ and A-, and OBIS 1.29.0 and 2.29.0."""
+def register_code(text: str) -> Meaning | None:
+    """The codes of registers: E1, B1 and Q1, also after a serial number; A+ and A-; and OBIS codes."""
     code = text.lower()
-    letter = code[:1] if len(code) == 2 and code[1].isdigit() else None
-    if letter == "e" or code in ("a+", "+a", "ai", "in") or "1.29." in code:
+    if obis := _OBIS.search(code):
+        quantity, kind = int(obis[1]), int(obis[2])
+        return Meaning(direction={1: IMPORT, 2: EXPORT}.get(quantity), is_other=quantity > 2, is_cumulative=kind == 8)
+    letter = match[1] if (match := re.fullmatch(r"(?:\w+\s?[#_:/ -]\s?)?([ebqk])\d", code)) else None
+    if letter == "e" or code in ("a+", "+a"):
         return Meaning(direction=IMPORT)
-    if letter == "b" or code in ("a-", "-a", "ae", "out") or "2.29." in code:
+    if letter == "b" or code in ("a-", "-a"):
         return Meaning(direction=EXPORT)
-    return Meaning(is_other=True) if letter in ("q", "k") or code in ("ri", "re") else cell_meaning(text)
+    return Meaning(is_other=True) if letter or code in ("ri", "re", "r+", "r-") else None
+
+
+def register_meaning(text: str) -> Meaning:
+    """As `cell_meaning`, for a column that is known to name registers or directions."""
+    way = next((way for way in (IMPORT, EXPORT) if is_code(text, way)), None)
+    return register_code(text) or (Meaning(direction=way) if way else cell_meaning(text))
 
 
 def quality(text: str) -> int:

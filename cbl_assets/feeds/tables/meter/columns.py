@@ -9,8 +9,9 @@ from cbl_assets.feeds.feed import EXPORT, IMPORT
 from cbl_assets.feeds.files.source import quoted, setting
 from cbl_assets.feeds.layouts import METER_LAYOUTS, layout_of
 from cbl_assets.feeds.tables.meter.day_rows import DayColumns, day_columns, interval_columns
-from cbl_assets.feeds.values.headings import METER_ID, Headings, key, words
+from cbl_assets.feeds.values.headings import METER_ID, Headings
 from cbl_assets.feeds.values.units_and_flags import NET, Meaning, meaning
+from cbl_assets.feeds.values.vocabulary import key, words
 
 SYNONYMS = {
     "meter_id": f"{METER_ID} siteid site customerid customer householdid household buildingid accountnumber account id",

@@ -11,7 +11,7 @@ import numpy as np
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.files.source import setting
-from cbl_assets.feeds.values.headings import key
+from cbl_assets.feeds.values.vocabulary import key
 from cbl_assets.feeds.values.zones import DAY_S, HOUR_S, Change, changes_near, to_instants
 
 _PER_DAY = (24, 48, 96, 144, 288)
