@@ -126,13 +126,17 @@ def _sample(source: Source, header: _Header, wanted: Wanted) -> Iterator[Rows]:
 def _read(source: Source, header: _Header, wanted: Wanted) -> Iterator[Rows]:
     threads = min(pa.cpu_count(), MAX_THREADS)
     ahead: deque[Future[Rows]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    pool = ThreadPoolExecutor(threads)
+    try:
         for block in _body(source, header, source.block_bytes):
             ahead.append(pool.submit(_parse, block, header, wanted))
             if len(ahead) > 2 * threads:
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()
+    finally:
+        # After a refusal it is the garbage collector that comes here, in any thread, and waiting could deadlock.
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _parse(block: Block, header: _Header, wanted: Wanted) -> Rows:
