@@ -150,6 +150,7 @@ class FeedSettings(Frozen):
     max_event_days: int = Field(default=31, ge=1)
     earliest_date: date = date(1990, 1, 1)
     latest_date: date | None = None
+    max_quarantined_share: float = Field(default=0.2, ge=0, lt=1)
 
     @model_validator(mode="after")
     def _ordered_dates(self) -> Self:

@@ -18,6 +18,7 @@ OPTIONAL_METER_COLUMNS = {
     "channel": pa.string(),  # channels add up; absent means the one net value. Export ones start with EXPORT
     "interval_minutes": pa.int16(),  # where the file states it; else the loader infers it from the stamps
     "revised_at": INSTANT,
+    "line": pa.int64(),  # in the file
     "estimated": pa.bool_(),  # the feed itself marks the value as no actual reading
 }
 IMPORT, EXPORT = "import", "export"  # channel names; a register may follow, as in "import:E2"
@@ -51,5 +52,7 @@ class Feed:
     format: str
     assumptions: list[str]  # complete once `batches` is exhausted
     batches: Iterator[pa.Table]  # of bounded size; may raise FeedError at any point
-    columns: list[ColumnUse] = field(default_factory=list)  # of a table; these two are complete with `assumptions`
-    quarantined: list[pa.Table] = field(default_factory=list)
+    # These too are complete once `batches` is exhausted.
+    columns: list[ColumnUse] = field(default_factory=list)
+    quarantined: list[pa.Table] = field(default_factory=list)  # with QUARANTINE_COLUMNS
+    remedies: dict[str, str] = field(default_factory=dict)  # the mapping to paste, by the cause of a quarantine

@@ -52,7 +52,10 @@ def open_feed(
         first = next(readers)
     kind = _kind(first[1])
     tables = _rebatched(_all_readings(kind, chain([first], readers)), batch_rows)
-    return Feed(kind, first[1].format, source.assumptions, _named(path, name, settings, tables), source.columns)
+    batches, quarantine = _named(path, name, settings, tables), source.quarantine
+    return Feed(
+        kind, first[1].format, source.assumptions, batches, source.columns, quarantine.tables, quarantine.remedies
+    )
 
 
 def _named(path: Path, name: str | None, settings: FeedSettings, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
@@ -131,6 +134,7 @@ def _fit(mapping: FileMapping, headings: list[str]) -> tuple[bool, int]:
 
 
 def _all_readings(kind: str, readers: Iterable[tuple[Source, Reader]]) -> Iterator[pa.Table]:
+    usable_rows = 0
     for source, reader in readers:
         with within(source):
             if _kind(reader) != kind:
@@ -140,7 +144,10 @@ def _all_readings(kind: str, readers: Iterable[tuple[Source, Reader]]) -> Iterat
             if kind == "meter":
                 tables = without_strays(source.settings, tables)
                 tables = tables if source.mapping.allow_rising else without_registers(tables)
-            yield from (table.drop_columns("line") for table in tables if len(table))
+            for table in filter(len, tables):
+                usable_rows += len(table)
+                yield table if kind == "meter" else table.drop_columns("line")
+    source.quarantine.check_share(usable_rows + source.quarantine.rows, source.settings.max_quarantined_share)
 
 
 def _rebatched(tables: Iterator[pa.Table], batch_rows: int) -> Iterator[pa.Table]:

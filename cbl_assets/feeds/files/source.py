@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FeedSettings, FileMapping
 from cbl_assets.feeds.feed import ColumnUse
+from cbl_assets.feeds.quarantine import Quarantine
 from cbl_assets.feeds.questions import Question
 
 BLOCK_BYTES = 4 << 20
@@ -33,6 +34,7 @@ class Source:
     is_sheet: bool = False
     assumptions: list[str] = field(default_factory=list)
     columns: list[ColumnUse] = field(default_factory=list)
+    quarantine: Quarantine = field(default_factory=Quarantine)
 
     @classmethod
     def at(
@@ -48,7 +50,8 @@ class Source:
         if path.stat().st_size > settings.max_unpacked_gb * 1e9:
             raise too_large(settings)
         mapping = settings.for_file(name or path.name) or FileMapping(pattern="*")
-        return cls(name or path.name, chunks, settings, mapping, timezone, block_bytes, path)
+        quarantine = Quarantine(name or path.name, mapping)
+        return cls(name or path.name, chunks, settings, mapping, timezone, block_bytes, path, quarantine=quarantine)
 
     @cached_property
     def head(self) -> bytes:
