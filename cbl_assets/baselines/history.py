@@ -82,7 +82,12 @@ class History:
     @cached_property
     def usable_days(self) -> Bools:
         """Meters x earlier days: every day that the window would touch is ordinary, and sound for the meter."""
-        return self.throughout(self.panel.sound & self.calendar.ordinary)
+        return self.throughout(self.panel.sound & self.calendar.ordinary) & self._window_metered
+
+    @cached_property
+    def _window_metered(self) -> Bools:
+        """Meters x earlier days on which most of the window has actual readings. An estimate misses a peak."""
+        return np.asarray(2 * self.each_day(self.panel.measured)[:, :-1].sum(axis=2) > self.window.width)
 
     @property
     def like_days(self) -> Bools:
@@ -114,7 +119,7 @@ class History:
             reason = next((words for words, found in faults.items() if found), None)
             if reason:
                 return f"the next day: {reason}" if offset else reason
-        return None
+        return None if self._window_metered[meter, day] else "half or more of the event's hours are estimates"
 
 
 def _span(panel: Panel) -> tuple[date, date]:

@@ -117,10 +117,10 @@ def status(directory: Directory = HERE) -> None:
 def release(
     words: Annotated[list[str], typer.Argument(metavar="[DIR] DAY", help="A day, or FIRST/LAST.")],
     why: Annotated[str, typer.Option(metavar="TEXT", help="The reason, which is recorded.")],
-    meter: Annotated[str | None, typer.Option(metavar="M", help="Accept this meter's flagged day instead.")] = None,
+    meter: Annotated[str | None, typer.Option(metavar="M", help="Accept this meter's day or payment.")] = None,
 ) -> None:
-    """Accept a blocked day, or a meter's flagged day, as it is."""
-    from cbl_assets.pipeline.decisions import release_days, release_meter
+    """Accept a blocked day, or a meter's flagged day or held payment, as it is."""
+    from cbl_assets.pipeline.releases import release_days, release_meter
     from cbl_assets.warehouse.database import open_warehouse, require_warehouse
 
     directory, span = folder_and("DAY", words)

@@ -1,17 +1,27 @@
 """The `day_quality` asset: each day's checks, and the verdict that gates settlement."""
 
+from collections import defaultdict
 from datetime import date
 from typing import Any
 
 from cbl_assets.core.errors import CblError
+from cbl_assets.core.flags import Flag
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import QualitySettings
+from cbl_assets.quality.causes import likeliest_cause
 from cbl_assets.quality.checks import CHECKS, Check, DaySummary
 from cbl_assets.quality.expectations import Outcome, run_suite
 from cbl_assets.quality.meter_days import EXPECTED_DAYS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
-from cbl_assets.warehouse.readings.verdicts import day_summaries, fleet_size, passed_limits, store_checks
+from cbl_assets.warehouse.readings.verdicts import (
+    day_summaries,
+    flag_counts,
+    fleet_size,
+    passed_limits,
+    store_causes,
+    store_checks,
+)
 from cbl_assets.warehouse.staleness import clear_days, stale_days
 
 # A day that has this share of the fleet's readings shows that the feed has moved past the days before it.
@@ -42,7 +52,23 @@ def check_days(programme: Programme, warehouse: Warehouse, first: date, last: da
     ]
     with warehouse.transaction():
         store_checks(warehouse, first, last, rows, programme.settings.quality)
+        store_causes(warehouse, first, last, _causes(programme, warehouse, finished, rows))
         clear_days(warehouse, "day_quality", first, last)
+
+
+def _causes(
+    programme: Programme, warehouse: Warehouse, days: list[dict[str, Any]], results: list[dict[str, Any]]
+) -> dict[date, tuple[str, Flag | None]]:
+    failed = defaultdict(list)
+    for result in results:
+        if (result["outcome"], result["severity"]) == ("failed", "error"):
+            failed[result["day"]].append(result["check_name"])
+    minutes = programme.clock.interval_minutes
+    return {
+        day["day"]: likeliest_cause(day, failed[day["day"]], flag_counts(warehouse, day["day"]), minutes)
+        for day in days
+        if day["day"] in failed
+    }
 
 
 def _summaries(warehouse: Warehouse, settings: QualitySettings, first: date, last: date) -> list[dict[str, Any]]:

@@ -34,7 +34,11 @@ def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) ->
     """Lazily: each step is planned once the one before it has run."""
     if _intake_due(programme, warehouse):
         yield Step("feeds")
-    yield from (Step("days", span) for span in _stale_spans(warehouse))
+    # A lasting fault in one span of days can make later days stale, so each is planned after the one before.
+    done = None
+    while (span := next(iter(_stale_spans(warehouse)), done)) and span != done:
+        yield Step("days", span)
+        done = span
     # Moving an event out of a period leaves that period's other events for a second round.
     for _ in range(2):
         event_days = days_with_work(warehouse)

@@ -13,7 +13,7 @@ from cbl_assets.core.clock import DAY, days_from
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.programme import Programme
 from cbl_assets.quality.meter_days import validate_shard
-from cbl_assets.quality.validation import HISTORY_DAYS
+from cbl_assets.quality.usual import HISTORY_DAYS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.reported import finest_step
 from cbl_assets.warehouse.readings.meter_days import meters_to_validate, replace_meter_days
@@ -31,7 +31,9 @@ def validate_days(programme: Programme, warehouse: Warehouse, first: date, last:
         if earlier:
             raise CblError(f"Days are judged against those before them. Materialise `readings` from {min(earlier)}.")
         mark_days(warehouse, "readings", days_from(first, last))
-    for days, all_meters in _chunks(stale_days(warehouse, "readings", first, last)):
+    # Validating some days can make later ones stale, as when a fault turns out to have begun in them.
+    while stale := stale_days(warehouse, "readings", first, last):
+        days, all_meters = next(_chunks(stale))
         log.info("Validating readings of %s to %s", days[0], days[-1])
         with warehouse.transaction():
             _validate(programme, warehouse, days, all_meters)
@@ -51,4 +53,5 @@ def _validate(programme: Programme, warehouse: Warehouse, days: list[date], all_
     per_meter = len(days) * 24 * 60 // finest + 2 * HISTORY_DAYS
     work = partial(validate_shard, clock=programme.clock, days=days, horizon=warehouse.recall("horizon"))
     results = in_threads(warehouse, work, split(meters, shard_size(programme.settings.compute, per_meter)))
-    replace_meter_days(warehouse, days, map(pa.concat_tables, results), all_meters=all_meters)
+    rows = map(pa.concat_tables, results)
+    replace_meter_days(warehouse, days, rows, all_meters=all_meters, history_days=HISTORY_DAYS)

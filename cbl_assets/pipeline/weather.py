@@ -4,11 +4,10 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cbl_assets.core.clock import DAY, days_from
 from cbl_assets.core.programme import Programme
-from cbl_assets.quality.weather import REACH_SECONDS, resample
+from cbl_assets.quality.weather import REACH_SECONDS, frozen, resample
 from cbl_assets.warehouse.columns import ragged_lists, to_arrow, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.weather_reports import station_reports, stations
@@ -30,14 +29,19 @@ def _station_days(programme: Programme, warehouse: Warehouse, station: str, firs
     reports = station_reports(warehouse, station, int(edges[0]) - REACH_SECONDS, int(edges[-1]) + REACH_SECONDS)
     observed_at, temp_c, humidity = (to_numpy(column) for column in reports.columns)
     impossible = (temp_c < limits.min_temp_c) | (temp_c > limits.max_temp_c)
-    temp_c, filled = resample(observed_at, np.where(impossible, np.nan, temp_c), edges)
-    humidity, _ = resample(observed_at, np.where((humidity >= 0) & (humidity <= 100), humidity, np.nan), edges)
+    repeated = frozen(observed_at, temp_c) & ~impossible
+    temp_c, filled = resample(observed_at, np.where(impossible | repeated, np.nan, temp_c), edges)
+    possible = (humidity >= 0) & (humidity <= 100) & ~repeated
+    humidity, _ = resample(observed_at, np.where(possible, humidity, np.nan), edges)
 
     lengths, every_day = np.diff(midnights) // clock.interval_seconds, np.ones(len(days), bool)
     lists = {"temp_c": temp_c, "humidity_pct": humidity, "filled": filled}
+    faults = {"impossible_reports": impossible, "frozen_reports": repeated}
+    counts = {name: np.diff(np.searchsorted(observed_at[found], midnights)) for name, found in faults.items()}
     table = pa.table(
         {name: ragged_lists(to_arrow(values), lengths, every_day) for name, values in lists.items()}
-        | {"day": days, "impossible_reports": np.diff(np.searchsorted(observed_at[impossible], midnights))}
+        | {"day": days}
+        | counts
     )
     has_values = np.logical_or.reduceat(~np.isnan(temp_c), np.cumsum(lengths) - lengths)
-    return table.filter(pc.or_(has_values, pc.greater(table["impossible_reports"], 0)))
+    return table.filter(has_values | (sum(counts.values()) > 0))

@@ -41,7 +41,9 @@ class Check:
         if observed is None:
             return "nothing to measure"
         limits = [f"quality.{key} is {getattr(settings, key):g}" for key in (self.lowest, self.highest) if key]
-        return self.wording.format(observed, **day) + (f" ({', '.join(limits)})" if failed and limits else "")
+        frozen_note = "; a thermometer is frozen at one value" if day.get("frozen_temperatures") else ""
+        words = self.wording.format(observed, rounded=float(f"{observed:.3g}"), frozen_note=frozen_note, **day)
+        return words + (f" ({', '.join(limits)})" if failed and limits else "")
 
 
 def _share(part: float, whole: float) -> float | None:
@@ -90,7 +92,7 @@ CHECKS = (
         "error",
         "The day's load is in line with recent days.",
         lambda day: day["load_ratio"],
-        "the median meter used {:.3g} times its usual load",
+        "the median meter used {rounded:g} times its usual load",
         lowest="min_load_ratio",
         highest="max_load_ratio",
         failing_meters=lambda day: day["compared_meters"],
@@ -109,7 +111,7 @@ CHECKS = (
         "warning",
         "The stations' temperatures cover the day.",
         lambda day: _share(day["covered_stations"], day["stations"]),
-        "{:.0%} of the stations' intervals have a temperature",
+        "{:.0%} of the stations' intervals have a temperature{frozen_note}",
         lowest="min_weather_coverage",
         needs="stations",
     ),

@@ -8,7 +8,8 @@ import numpy as np
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.flags import Quality
 from cbl_assets.core.gaps import bridge_gaps, gap_lengths
-from cbl_assets.quality.validation import quantile
+from cbl_assets.quality.missing_codes import without_codes
+from cbl_assets.quality.usual import quantile
 
 LIKE_DAYS = 5
 LOOK_BACK_DAYS = 14
@@ -24,7 +25,8 @@ class Estimates:
 def like_day_profile(days: Floats) -> Floats:
     """Per slot, the median of some days. `days` is meters x days x slots, as reported."""
     meters, count, slots = days.shape
-    by_slot = days.transpose(0, 2, 1).reshape(meters * slots, count)
+    readings = without_codes(days.reshape(meters * count, slots)).reshape(days.shape)
+    by_slot = readings.transpose(0, 2, 1).reshape(meters * slots, count)
     return quantile(by_slot, 0.5).reshape(meters, slots)
 
 

@@ -10,16 +10,20 @@ import pyarrow.compute as pc
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import DAY, Clock
-from cbl_assets.core.flags import Flag, Quality
+from cbl_assets.core.flags import DOUBTED, Flag, Quality
 from cbl_assets.core.gaps import SHORT_GAP_HOURS
 from cbl_assets.quality.estimation import LIKE_DAYS, LOOK_BACK_DAYS, estimate_day, like_day_profile
 from cbl_assets.quality.merge import Merged, Reports, merge_day
-from cbl_assets.quality.validation import HISTORY_DAYS, SUMMARY_COLUMNS, Findings, Summary, examine
-from cbl_assets.warehouse.columns import day_numbers, positions, to_arrow, to_lists, to_numpy
+from cbl_assets.quality.missing_codes import without_codes
+from cbl_assets.quality.record import Record
+from cbl_assets.quality.usual import HISTORY_DAYS, SUMMARY_COLUMNS, USUAL_FIGURES, Summary
+from cbl_assets.quality.validation import Findings
+from cbl_assets.warehouse.columns import day_numbers, positions, to_arrow, to_lists, to_matrix, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.reported import read_reports
-from cbl_assets.warehouse.readings.meter_days import read_summaries, read_values
+from cbl_assets.warehouse.readings.meter_days import latest_doubts, read_summaries, read_values
 from cbl_assets.warehouse.readings.panels import place_days
+from cbl_assets.warehouse.readings.releases import released_flags
 
 EXPECTED_DAYS = 7  # a silent meter is expected, and its days estimated, for this long
 
@@ -30,6 +34,7 @@ class _Day:
     merged: Merged
     summary: Summary
     findings: Findings
+    doubted_since: Ints  # days before this one, for the meters in doubt
     expected: Bools
     accepted: Floats  # reported, less the impossible values
 
@@ -44,34 +49,42 @@ def validate_shard(
     """One table a day. Nothing is estimated after `horizon`, the end of the latest reading of any meter."""
     keys = to_numpy(meters["meter_key"])
     calendar = Calendar.build(clock, days[0] - HISTORY_DAYS * DAY, days[-1])
-    history, reporting = _read_history(warehouse, keys, calendar)
+    record, reporting = _read_record(warehouse, keys, calendar)
     examined = []
     for index, reports in enumerate(_read_reports(warehouse, keys, days), HISTORY_DAYS):
-        day, past = calendar.day(index), slice(index - HISTORY_DAYS, index)
+        day = calendar.day(index)
         merged = merge_day(reports, len(keys), len(clock.wall_slots(day)), clock.interval_minutes)
-        reported, summary = merged.kwh, Summary.of(merged.kwh)
-        for name in SUMMARY_COLUMNS:
-            getattr(history, name)[:, index] = getattr(summary, name)
-        reporting[:, index] = ~np.isnan(reported).all(axis=1)
-        findings = examine(reported, summary, history[:, past], ~calendar.working[past], clock.interval_minutes)
-        accepted = np.where(np.abs(reported) > findings.spike_limit_kwh[:, None], np.nan, reported)
+        findings, accepted = record.judge(index, merged.kwh)
+        reporting[:, index] = ~np.isnan(merged.kwh).all(axis=1)
         expected = merged.has_partial | reporting[:, index - EXPECTED_DAYS : index + 1].any(axis=1)
-        examined.append(_Day(day, merged, summary, findings, expected, accepted))
+        since = index - record.doubted_since
+        examined.append(_Day(day, merged, record.days[:, index], findings, since, expected, accepted))
     filler = _Filler(warehouse, keys, clock, examined, horizon)
     return [filler.table(day) for day in examined]
 
 
-def _read_history(warehouse: Warehouse, keys: Ints, calendar: Calendar) -> tuple[Summary, Bools]:
-    """Summaries as meters x days, filled in for the HISTORY_DAYS before the run, and which days had a reading."""
-    stored = read_summaries(warehouse, keys, calendar.first_day, calendar.day(HISTORY_DAYS - 1), SUMMARY_COLUMNS)
-    shape = (len(keys), len(calendar))
-    cells = positions(to_numpy(stored["meter_key"]), keys) * shape[1] + day_numbers(stored["day"], calendar.first_day)
-    history = Summary(*(np.full(shape, np.nan, np.float32) for _ in SUMMARY_COLUMNS))
+def _read_record(warehouse: Warehouse, keys: Ints, calendar: Calendar) -> tuple[Record, Bools]:
+    """The record of the HISTORY_DAYS before the run, and as meters x days, which of them had a reading."""
+    first, last = calendar.first_day, calendar.day(HISTORY_DAYS - 1)
+
+    def cells(rows: pa.Table) -> tuple[Ints, Ints]:
+        return positions(to_numpy(rows["meter_key"]), keys), day_numbers(rows["day"], first)
+
+    record = Record(len(keys), ~calendar.working, calendar.clock.interval_minutes)
+    stored = read_summaries(warehouse, keys, first, last, [*SUMMARY_COLUMNS, "flags"])
+    known, reporting = cells(stored), np.zeros(record.flags.shape, bool)
     for name in SUMMARY_COLUMNS:
-        getattr(history, name).ravel()[cells] = to_numpy(stored[name])
-    reporting = np.zeros(shape, bool)
-    reporting.ravel()[cells] = True
-    return history, reporting
+        getattr(record.days, name)[known] = to_numpy(stored[name])
+    record.flags[known], reporting[known] = to_numpy(stored["flags"]), True
+
+    released = released_flags(warehouse, keys, first, calendar.last_day)
+    record.released[cells(released)] = to_numpy(released["flags"])
+    if (record.flags & DOUBTED).any():
+        doubts = latest_doubts(warehouse, keys, first, last)
+        meters, days = cells(doubts)
+        record.doubted_on[meters], record.doubted_since[meters] = days, day_numbers(doubts["doubted_since"], first)
+        record.before_fault[meters] = to_matrix(doubts["usual_kwh"], USUAL_FIGURES)
+    return record, reporting
 
 
 def _read_reports(warehouse: Warehouse, keys: Ints, days: list[date]) -> list[Reports]:
@@ -120,7 +133,7 @@ class _Filler:
         if gaps.any():
             kwh[gaps], quality[gaps], long_gap = self._estimate(day, np.flatnonzero(gaps))
             flags[gaps] |= long_gap * np.uint8(Flag.LONG_GAP)
-        has = ~np.isnan(day.merged.kwh)
+        has, doubted = ~np.isnan(day.merged.kwh), flags & DOUBTED > 0
         columns = {
             "day": pa.repeat(pa.scalar(day.day), len(kwh)),
             "meter_key": self.keys,
@@ -134,13 +147,15 @@ class _Filler:
             "estimated_intervals": ((quality > Quality.ACTUAL) & (quality < Quality.MISSING)).sum(axis=1),
             "reaches_end": has[:, -1],
             "load_ratio": to_arrow(day.findings.load_ratio),
+            "doubted_since": pa.array(np.datetime64(day.day) - day.doubted_since, mask=~doubted),
+            "usual_kwh": to_lists(day.findings.usual, doubted),
         } | {name: to_arrow(getattr(day.summary, name)) for name in SUMMARY_COLUMNS}
         return pa.table(columns) if day.expected.all() else pa.table(columns).filter(day.expected)
 
     def _estimate(self, day: _Day, meters: Ints) -> tuple[Floats, Ints, Bools]:
         index, slots = self.calendar.index(day.day), self.clock.wall_slots(day.day)
         gappy, accepted = positions(meters, self.gappy), day.accepted[meters]
-        previous = self.reported[gappy, index - 1, -1]
+        previous = without_codes(self.reported[gappy, index - 1])[:, -1]
         # Yesterday's last value may itself have been a spike.
         largest = np.fmax(day.findings.spike_limit_kwh[meters], np.fmax.reduce(np.abs(accepted), axis=1))
         estimates = estimate_day(

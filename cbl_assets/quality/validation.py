@@ -3,125 +3,178 @@
 The limits are set so that household peaks, holidays away and real shutdowns pass.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.flags import Flag
+from cbl_assets.quality.usual import USUAL_FIGURES, Past, Summary, Usual, quantile
 
-HISTORY_DAYS = 28
-_ENOUGH_DAYS = 3
-_SPIKE_TIMES_PEAK = 15
 _SPIKE_FLOOR_KW = 20  # an empty home's first kettle is many times its recent peak, but within any home's supply
+_SPIKE_TIMES_PEAK = 15
+_LONE_SPIKE_TIMES_RECORD = 4
 _SPIKE_TIMES_MEDIAN = 500  # with no history, against the day itself
 _JUMP_UP, _JUMP_DOWN = 6, 0.2
 _JUMP_WITHOUT_FLOOR = 100
-
-
-@dataclass(frozen=True)
-class Summary:
-    """Days' reported values in brief; NaN for a day with under half of them. Arrays are per meter, or meters x days."""
-
-    level_kwh: Floats  # mean size, ignoring sign
-    peak_kwh: Floats
-    floor_kwh: Floats  # the least value: the base load, or the deepest export
-    steady_share: Floats  # of values equal to the one before
-
-    @classmethod
-    def of(cls, reported: Floats) -> "Summary":
-        size, known = np.abs(reported), ~np.isnan(reported)
-        count = known.sum(axis=1)
-        pairs = (known[:, 1:] & known[:, :-1]).sum(axis=1)
-        values = (
-            size.sum(axis=1, where=known) / np.maximum(count, 1),
-            np.fmax.reduce(size, axis=1),
-            np.fmin.reduce(reported, axis=1),
-            (reported[:, 1:] == reported[:, :-1]).sum(axis=1) / np.maximum(pairs, 1),
-        )
-        largest = np.finfo(np.float32).max / 1e6
-        return cls(
-            *(
-                np.where(2 * count >= reported.shape[1], v.clip(-largest, largest), np.nan).astype(np.float32)
-                for v in values
-            )
-        )
-
-    def __getitem__(self, index: object) -> "Summary":
-        return Summary(*(getattr(self, name)[index] for name in SUMMARY_COLUMNS))
-
-
-SUMMARY_COLUMNS = tuple(field.name for field in fields(Summary))
+_JUMP_PAST_RECORD = 4
+_STILL_OFF = 2.5
+_EMPTY_HOME_KW, _OCCUPIED_HOME_KW = 0.06, 1.5
+_SELDOM = 0.2
+_LIKE_DAYS_FOR_DEAD = 5
+_SLIGHT_EXPORT_KWH = 0.5
+_EXPORT_TIMES_RECORD = 3
+_GENERATION_HOURS = 2
+_LUMP_TIMES_RECORD = 1.25
 
 
 @dataclass(frozen=True)
 class Findings:
-    flags: Ints  # per meter
-    spike_limit_kwh: Floats  # per meter: a larger value is impossible
-    load_ratio: Floats  # per meter: the day's level over the usual one
+    """Per meter."""
+
+    flags: Ints
+    spike_limit_kwh: Floats  # a larger value is impossible
+    load_ratio: Floats  # the day's level over the usual one
+    usual: Floats  # x USUAL_FIGURES: what the day was judged by; NaN if it needed no closer look
 
 
-def quantile(values: Floats, share: float) -> Floats:
-    """Each row's value at a share of its known values, without interpolation; NaN if it has none."""
-    if not values.shape[1]:
-        return np.full(len(values), np.nan, values.dtype)
-    ordered = np.sort(values, axis=1)
-    count = (ordered == ordered).sum(axis=1)
-    return ordered[np.arange(len(values)), np.rint(np.maximum(count - 1, 0) * share).astype(np.intp)]
+def examine(reported: Floats, today: Summary, past: Past, is_weekend: bool, interval_minutes: int) -> Findings:
+    """Judge one day, given as meters x intervals."""
+    per_hour = 60 // interval_minutes
+    findings = Findings(
+        flags=np.zeros(len(reported), np.uint8),
+        spike_limit_kwh=np.full(len(reported), _SPIKE_FLOOR_KW / per_hour),
+        load_ratio=_load_ratio(today.level_kwh, *past.level_range()),
+        usual=np.full((len(reported), USUAL_FIGURES), np.nan, np.float32),
+    )
+    plainly_sound = (
+        (findings.load_ratio >= _JUMP_DOWN)
+        & (findings.load_ratio <= _JUMP_UP)
+        & (today.peak_kwh <= findings.spike_limit_kwh)
+        & (today.steady_share < 1)
+        & (reported > 0).all(axis=1)
+        & np.isnan(past.before_fault[:, 0])
+    )
+    rows = np.flatnonzero(~plainly_sound)
+    closer = _look_closer(reported[rows], today[rows], past.meters(rows), is_weekend, per_hour)
+    for name, values in vars(closer).items():
+        getattr(findings, name)[rows] = values
+    return findings
 
 
-def examine(reported: Floats, today: Summary, past: Summary, weekend: Bools, interval_minutes: int) -> Findings:
-    """Judge one day (meters x intervals) against the HISTORY_DAYS before it, of which `weekend` marks some."""
-    # Days of zeros say nothing of size, and would make a dead meter's return look like a jump.
-    live = past.level_kwh > 0
-    levels = np.where(live, past.level_kwh, np.nan)
-    by_type = quantile(levels[:, ~weekend], 0.5), quantile(levels[:, weekend], 0.5)
-    low, high = np.fmin(*by_type), np.fmax(*by_type)
-    enough = live.sum(axis=1) >= _ENOUGH_DAYS
-    ratio = np.where(enough, today.level_kwh / np.clip(today.level_kwh, low, high), np.nan)
-
-    flags = np.zeros(len(reported), np.uint8)
-    odd = np.flatnonzero((ratio > _JUMP_UP) | (ratio < _JUMP_DOWN))
-    flags[odd[_scale_jump(today[odd], past[odd], ratio[odd])]] |= Flag.SCALE_JUMP.value
-    zero = np.flatnonzero(today.peak_kwh == 0)
-    flags[zero[_never_reads_zero(past[zero])]] |= Flag.DEAD.value
-    flat = np.flatnonzero((today.steady_share == 1) & (today.peak_kwh > 0) & enough)
-    flags[flat[quantile(past.steady_share[flat], 0.25) < 0.5]] |= Flag.STUCK.value
-
-    limit = _spike_limits(reported, past, enough, _SPIKE_FLOOR_KW * interval_minutes / 60)
-    flags[(np.abs(reported) > limit[:, None]).any(axis=1)] |= Flag.SPIKE.value
-    return Findings(flags, limit, ratio)
+def _look_closer(reported: Floats, today: Summary, past: Past, is_weekend: bool, per_hour: int) -> Findings:
+    usual = past.usual()
+    ratio = _load_ratio(today.level_kwh, usual.low_level, usual.high_level)
+    was_empty = usual.high_level * per_hour < _EMPTY_HOME_KW
+    moved_in = was_empty & (ratio > 1) & (today.level_kwh * per_hour < _OCCUPIED_HOME_KW)
+    off_scale = (_scale_jump(today, usual, ratio) & ~moved_in) | _still_off_scale(today, past, usual, ratio)
+    limit = _spike_limits(reported, usual, off_scale, _SPIKE_FLOOR_KW / per_hour)
+    impossible = np.abs(reported) > limit[:, None]
+    faults = {
+        Flag.SPIKE: impossible.any(axis=1),
+        Flag.SCALE_JUMP: off_scale,
+        Flag.DEAD: _dead(today, past, is_weekend),
+        Flag.STUCK: _stuck(today, past, usual),
+        Flag.NEGATIVE: _false_export(np.where(impossible, np.nan, reported), usual, per_hour) & ~off_scale,
+        Flag.CATCH_UP: _catch_up(reported, past, usual, per_hour) & ~off_scale,
+    }
+    flags = np.bitwise_or.reduce([found * np.uint8(flag) for flag, found in faults.items()])
+    return Findings(flags, limit, ratio, usual.as_matrix())
 
 
-def _scale_jump(today: Summary, past: Summary, ratio: Floats) -> Bools:
+def _load_ratio(level: Floats, low: Floats, high: Floats) -> Floats:
+    return np.asarray(level / np.clip(level, low, high))
+
+
+def _floor_ratio(today: Summary, usual: Usual) -> Floats:
+    """NaN for a meter with no base load, which reads zero or exports on most days."""
+    return today.floor_kwh / np.where(usual.floor > 0, usual.floor, np.nan)
+
+
+def _scale_jump(today: Summary, usual: Usual, ratio: Floats) -> Bools:
     """A wrong multiplier moves the base load too; a holiday or a heat wave leaves it be."""
-    floor, peak = (quantile(np.where(past.level_kwh > 0, v, np.nan), 0.5) for v in (past.floor_kwh, past.peak_kwh))
-    floor_ratio = today.floor_kwh / np.where(floor > 0, floor, np.nan)
-    up = (ratio > _JUMP_UP) & (floor_ratio > _JUMP_UP)
-    down = (
-        (ratio < _JUMP_DOWN)
-        & (floor_ratio > 0)
-        & (floor_ratio < _JUMP_DOWN)
-        & (today.peak_kwh < 1.5 * _JUMP_DOWN * peak)
-    )
-    extreme = (ratio > _JUMP_WITHOUT_FLOOR) | ((ratio > 0) & (ratio < 1 / _JUMP_WITHOUT_FLOOR))
-    return np.asarray(up | down | extreme)
+    floor_ratio = _floor_ratio(today, usual)
+    no_floor = np.isnan(floor_ratio)
+    far_above_record = today.level_kwh > _JUMP_PAST_RECORD * usual.most_level
+    far_below_record = today.level_kwh < usual.least_level / _JUMP_PAST_RECORD
+    base_rose = np.where(no_floor, far_above_record, floor_ratio > _JUMP_UP)
+    base_fell = np.where(no_floor, far_below_record, (floor_ratio > 0) & (floor_ratio < _JUMP_DOWN))
+    up = (ratio > _JUMP_UP) & base_rose
+    down = (ratio < _JUMP_DOWN) & base_fell & (today.peak_kwh < 1.5 * _JUMP_DOWN * usual.peak)
+    extreme = (ratio > _JUMP_WITHOUT_FLOOR) | (ratio < 1 / _JUMP_WITHOUT_FLOOR)
+    return np.asarray((up | down | extreme) & (ratio > 0))
 
 
-def _never_reads_zero(past: Summary) -> Bools:
-    """Leaves out the run of zeros that leads up to today, so that a meter stays dead."""
-    before_last_live = np.logical_or.accumulate((past.level_kwh > 0)[:, ::-1], axis=1)[:, ::-1]
-    counted = before_last_live & ~np.isnan(past.level_kwh)
-    return np.asarray(
-        counted.any(axis=1) & ((counted & (past.floor_kwh == 0)).sum(axis=1) <= 0.2 * counted.sum(axis=1))
-    )
+def _still_off_scale(today: Summary, past: Past, usual: Usual, ratio: Floats) -> Bools:
+    """A fault ends when the meter is back near its old size, not on a day that happens to fall inside the limits."""
+    was_off = past.standing_doubts & Flag.SCALE_JUMP.value > 0
+    was_high = past.days.level_kwh[past.latest] > usual.high_level
+    base_is_back = _floor_ratio(today, usual) >= 1 / _STILL_OFF
+    still_low = (ratio > 0) & (ratio < 1 / _STILL_OFF) & ~base_is_back
+    return np.asarray(was_off & np.where(was_high, ratio > _STILL_OFF, still_low))
 
 
-def _spike_limits(reported: Floats, past: Summary, enough: Bools, floor_kwh: float) -> Floats:
+def _spike_limits(reported: Floats, usual: Usual, off_scale: Bools, floor_kwh: float) -> Floats:
     limit = np.full(len(reported), floor_kwh)
     large = np.flatnonzero((np.abs(reported) > floor_kwh).any(axis=1))
-    usual = _SPIKE_TIMES_PEAK * quantile(np.where(past.level_kwh[large] > 0, past.peak_kwh[large], np.nan), 0.75)
     sizes = np.abs(reported[large])
-    own = _SPIKE_TIMES_MEDIAN * quantile(np.where(sizes > 0, sizes, np.nan), 0.5)
-    limit[large] = np.maximum(np.where(enough[large], usual, own), floor_kwh)
+    sizes[sizes == 0] = np.nan
+    median, busy = quantile(sizes, 0.5), quantile(sizes, 0.9)
+    by_history = np.minimum(
+        _SPIKE_TIMES_PEAK * usual.upper_peak[large],
+        _LONE_SPIKE_TIMES_RECORD * np.maximum(usual.most_peak[large], busy),
+    )
+    # A day on another scale is one fault, not many spikes, and keeps its values in case they are released.
+    rescaled = off_scale[large] & (median > usual.upper_peak[large])
+    by_itself = np.isnan(by_history) | rescaled
+    limit[large] = np.maximum(np.where(by_itself, _SPIKE_TIMES_MEDIAN * median, by_history), floor_kwh)
     return limit
+
+
+def _dead(today: Summary, past: Past, is_weekend: bool) -> Bools:
+    """Zeros all day, where they are rare in any interval, or unknown for a whole day of this type."""
+    level = past.days.level_kwh
+    # The run of zeros that leads up to today is no sign of a habit.
+    before_last_live = np.logical_or.accumulate((level > 0)[:, ::-1], axis=1)[:, ::-1]
+    counted = before_last_live & ~np.isnan(level) & (past.flags & Flag.DEAD.value == 0)
+    days_with_zeros = (counted & (past.days.floor_kwh == 0)).sum(axis=1)
+    seldom_zero = counted.any(axis=1) & (days_with_zeros <= _SELDOM * counted.sum(axis=1))
+    alike = counted & (past.weekend == is_weekend)
+    never_idle = (alike.sum(axis=1) >= _LIKE_DAYS_FOR_DEAD) & ~(alike & (level == 0)).any(axis=1)
+    was_dead = past.standing_doubts & Flag.DEAD.value > 0
+    return np.asarray((today.peak_kwh == 0) & (seldom_zero | never_idle | was_dead))
+
+
+def _stuck(today: Summary, past: Past, usual: Usual) -> Bools:
+    usually_varies = (quantile(past.days.steady_share, 0.25) < 0.5) & ~np.isnan(usual.peak)
+    was_stuck = past.standing_doubts & Flag.STUCK.value > 0
+    return np.asarray((today.steady_share == 1) & (today.peak_kwh > 0) & (usually_varies | was_stuck))
+
+
+def _false_export(kwh: Floats, usual: Usual, per_hour: int) -> Bools:
+    """New panels or a battery export for hours, by varying amounts, and import at other times. Faults do not."""
+    negative = np.where(kwh < 0, kwh, np.nan)
+    deepest, slightest = np.fmin.reduce(negative, axis=1), np.fmax.reduce(negative, axis=1)
+    unremarkable = np.where(
+        usual.most_export > 0,
+        np.maximum(_EXPORT_TIMES_RECORD * usual.most_export, usual.peak),
+        np.minimum(_SLIGHT_EXPORT_KWH, usual.low_level / 2),
+    )
+    for_hours = (kwh < -unremarkable[:, None] / 2).sum(axis=1) > _GENERATION_HOURS * per_hour
+    like_generation = for_hours & (deepest < slightest) & (kwh > 0).any(axis=1)
+    return np.asarray((deepest < -unremarkable) & ~like_generation)
+
+
+def _catch_up(kwh: Floats, past: Past, usual: Usual, per_hour: int) -> Bools:
+    """A meter that was offline books all the energy that it missed in its next reading."""
+    rows, slots = np.arange(len(kwh)), np.arange(kwh.shape[1])
+    load = np.nan_to_num(kwh)
+    at = load.argmax(axis=1)
+    lump, following = load[rows, at], np.pad(load, ((0, 0), (0, 1)))[rows, at + 1]
+    last_alive = np.where((load != 0) & (slots < at[:, None]), slots, -1).max(axis=1, initial=-1)
+    offline = at - 1 - last_alive
+    since_yesterday = (last_alive < 0) & ~(past.days.floor_kwh[:, -1] > 0)
+    after_silence = (offline >= per_hour) | since_yesterday
+    makes_up_for_it = lump >= offline * usual.low_level / 2
+    stands_alone = (lump > _LUMP_TIMES_RECORD * usual.most_peak) & (lump > 1.5 * following)
+    return np.asarray(after_silence & makes_up_for_it & stands_alone)

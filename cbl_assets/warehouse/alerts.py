@@ -120,17 +120,6 @@ def unknown_stations(warehouse: Warehouse) -> dict[str, int]:
     )
 
 
-def newly_held_payments(warehouse: Warehouse) -> dict[str, tuple[str, str]]:
-    """The event and the hold's code."""
-    return _unreported(
-        warehouse,
-        "payments_held",
-        """select concat_ws(' ', event_id, code, meter_key), event_id, code
-        from (select *, split_part(reason, ':', 1) as code from settlements where reason is not null)
-        where code <> 'day_pending'""",
-    )
-
-
 @dataclass(frozen=True)
 class Restatements:
     last_entry_id: int

@@ -5,7 +5,7 @@ WRITTEN_BY = {
     "feed_files": ("feed_files",),
     "events": ("events",),
     "meters": ("meters",),
-    "day_quality": ("days", "day_checks", "releases"),
+    "day_quality": ("days", "day_checks", "day_causes", "releases"),
     "baselines": (
         "baselines",
         "event_intervals",
@@ -15,7 +15,7 @@ WRITTEN_BY = {
         "method_fits",
         "gaming_flags",
     ),
-    "settlements": ("settlements", "event_runs", "terms", "closed_changes"),
+    "settlements": ("settlements", "event_runs", "terms", "closed_changes", "payment_holds"),
     "ledger": ("ledger", "batches"),
     "proxy_days": ("studies", "proxy_days"),
     "method_trials": ("study_methods", "meter_scores", "payment_trials", "threshold_trials", "meter_trials"),

@@ -3,6 +3,9 @@ with expected as (
     select m.*, m.reported_intervals > 0 as reporting
     from meter_days as m
     anti join roster as r on m.meter_key = r.meter_key and r.enrolled_to < m.day
+    -- Once there is a meters file, a meter that it does not list has no say in a day's verdict.
+    where m.meter_key in (select meter_key from roster)
+        or not exists (from feed_files where kind = 'meters' and loaded_at is not null)
 ),
 
 meters_by_day as (
@@ -13,12 +16,14 @@ meters_by_day as (
         count_if(reaches_end) as finished_meters,
         count_if(reporting and reported_intervals < intervals) as incomplete_meters,
         count_if(reporting and estimated_intervals > 0) as estimated_meters,
-        count_if(flags > 1) as flagged_meters,
+        -- A fault that has lasted four weeks is the meter's own affair, and says nothing of the day.
+        count_if(flags > 1 and day - coalesce(doubted_since, day) < 28) as flagged_meters,
         count(load_ratio) as compared_meters,
         sum(reported_intervals) / sum(intervals) filter (reporting) as completeness,
         sum(estimated_intervals) filter (reporting) / sum(intervals) filter (reporting) as estimated_share,
         -- The median meter, so that no single large one can block a day or hide a fault.
-        median(load_ratio) as load_ratio
+        median(load_ratio) as load_ratio,
+        median(load_ratio) filter (flags & 4 > 0) as off_scale_ratio
     from expected
     group by day
 ),
@@ -27,6 +32,7 @@ weather_by_day as (
     select
         day,
         sum(impossible_reports) as impossible_temperatures,
+        sum(frozen_reports) as frozen_temperatures,
         sum(list_count(temp_c) / len(temp_c)) as covered_stations
     from weather_days
     group by day
@@ -44,7 +50,9 @@ select
     m.completeness,
     m.estimated_share,
     m.load_ratio,
+    m.off_scale_ratio,
     coalesce(w.impossible_temperatures, 0)::integer as impossible_temperatures,
+    coalesce(w.frozen_temperatures, 0)::integer as frozen_temperatures,
     coalesce(w.covered_stations, 0) as covered_stations
 from days as d
 left join meters_by_day as m using (day)

@@ -8,6 +8,7 @@ import pytest
 import cbl_assets
 from cbl_assets.baselines.refusals import Refusal
 from cbl_assets.core.flags import DOUBTS
+from cbl_assets.quality.payment_checks import PAYMENT_CHECKS
 from cbl_assets.report.holds import HOLDS
 from cbl_assets.report.statement import write_statement
 from tests.support.reports import HOSTILE, Page, story
@@ -59,7 +60,7 @@ def test_every_hold_has_plain_words():
     )
     written = set(re.findall(r'"((?:no|day)_\w+): ', source)) | set(re.findall(r'"(\w+_readings)"', source))
     refusals = {refusal.name.lower() for refusal in Refusal if refusal}
-    assert set(HOLDS) == written | refusals | {f"{flag.name.lower()}_meter" for flag in DOUBTS}
+    assert set(HOLDS) == written | refusals | set(PAYMENT_CHECKS) | {f"{flag.name.lower()}_meter" for flag in DOUBTS}
 
 
 def test_a_long_account_is_shortened_and_still_adds_up(statement):

@@ -3,32 +3,39 @@
 from datetime import date
 
 from cbl_assets.alerts.finding import Finding, Review, Stage, some
+from cbl_assets.alerts.holds import describe_blocked
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.words import counted
 from cbl_assets.warehouse.alerts import raised_after
 from cbl_assets.warehouse.days import last_finished_day
+from cbl_assets.warehouse.readings.holds import explained_blocked_days
 from cbl_assets.warehouse.readings.meter_days import meters_on
-from cbl_assets.warehouse.readings.verdicts import FailedDay, blocked_days, crashed_days, warned_days
+from cbl_assets.warehouse.readings.verdicts import FailedDay, crashed_days, warned_days
 
 
-def _by_subject(days: list[FailedDay]) -> dict[str, FailedDay]:
-    return {" ".join([str(failed.day), *failed.checks]): failed for failed in days}
-
-
-def _listed(days: list[FailedDay]) -> str:
-    return some(f"{failed.day}: {', and '.join(failed.details)}" for failed in days)
+def _subject(failed: FailedDay) -> str:
+    return " ".join([str(failed.day), *failed.checks])
 
 
 def _blocked(review: Review) -> Finding | None:
-    def wording(days: list[FailedDay]) -> str:
+    """A day is reported again when it comes to hold an event, since only then is money at stake."""
+    blocked = explained_blocked_days(review.warehouse)
+
+    def wording(new: list[date]) -> str:
+        days = [day for day in blocked if day.failed.day in new]
+        causes = describe_blocked(days, review.programme.settings.program.currency)
         return (
             f"{counted(len(days), 'day')} failed the quality checks, for up to "
-            f"{counted(max(failed.meters for failed in days), 'meter')}: {_listed(days)}. "
-            "A blocked day settles nothing and is no reference. "
-            f"Send corrected readings, or accept them with `cbl release {days[0].day} --why TEXT`."
+            f"{counted(max(day.failed.meters for day in days), 'meter')}. {some(causes, '. ')}. "
+            "A blocked day settles nothing and is no reference."
         )
 
-    return review.finding("day_blocked", "error", _by_subject(blocked_days(review.warehouse)), wording)
+    subjects = {
+        subject: day.failed.day
+        for day in blocked
+        for subject in (_subject(day.failed), *(f"{day.failed.day} holds {event_id}" for event_id in day.event_ids))
+    }
+    return review.finding("day_blocked", "error", subjects, wording)
 
 
 def _crashed(review: Review) -> Finding | None:
@@ -44,12 +51,14 @@ def _crashed(review: Review) -> Finding | None:
 
 def _faulty_weather(review: Review) -> Finding | None:
     def wording(days: list[FailedDay]) -> str:
+        each = some(f"{failed.day}: {', and '.join(failed.details)}" for failed in days)
         return (
-            f"The weather is faulty on {counted(len(days), 'day')}: {_listed(days)}. "
+            f"The weather is faulty on {counted(len(days), 'day')}: {each}. "
             "No day is blocked for it, but methods that need weather may hold meters. Send the missing reports."
         )
 
-    return review.finding("check_failed", "warning", _by_subject(warned_days(review.warehouse)), wording)
+    days = {_subject(failed): failed for failed in warned_days(review.warehouse)}
+    return review.finding("check_failed", "warning", days, wording)
 
 
 def _overdue(review: Review) -> Finding | None:

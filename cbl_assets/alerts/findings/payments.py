@@ -1,23 +1,22 @@
 """Payments that are held."""
 
-from collections import Counter
-
 from cbl_assets.alerts.finding import Finding, Review, Stage, some
+from cbl_assets.alerts.holds import describe_held
 from cbl_assets.core.words import counted
-from cbl_assets.warehouse.alerts import newly_held_payments
+from cbl_assets.warehouse.readings.holds import newly_held_payments
 
 
 def _held(review: Review) -> Finding | None:
-    def wording(holds: list[tuple[str, str]]) -> str:
-        causes, events = Counter(code for _, code in holds), Counter(event_id for event_id, _ in holds)
-        return (
-            f"{counted(len(holds), 'payment')} held, in {counted(len(events), 'event')} ({some(events, ', ')}): "
-            f"{', '.join(f'{count:,} for {code}' for code, count in causes.most_common())}. "
-            "They settle by themselves once the cause is gone. "
-            "`settlements.reason` and `cbl explain` say what each lacks."
-        )
-
-    return review.finding("payments_held", "warning", newly_held_payments(review.warehouse), wording)
+    subjects, causes = newly_held_payments(review.warehouse)
+    if not subjects:
+        return None
+    events = dict.fromkeys(event_id for held in causes for event_id in held.event_ids)
+    each = " ".join(describe_held(held, review.programme.settings.program.currency) for held in causes)
+    message = (
+        f"{counted(len(subjects), 'payment')} held, in {counted(len(events), 'event')} ({some(events, ', ')}): {each} "
+        "Each settles by itself once good data comes. The mart `payment_holds` lists them all."
+    )
+    return Finding("payments_held", "warning", subjects, message)
 
 
 STAGE = Stage.PAYMENTS

@@ -23,6 +23,7 @@ from cbl_assets.pipeline.events.tuning import choose_methods, period_start, thre
 from cbl_assets.pipeline.models import fit_and_store, fit_once
 from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named, terms_for_new_event
+from cbl_assets.quality.payment_checks import SHOWN_DAYS
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
 from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_rise
 from cbl_assets.settlement.periods import period_of
@@ -38,6 +39,7 @@ from cbl_assets.warehouse.payments.event_runs import EventRun, events_to_measure
 from cbl_assets.warehouse.payments.measurements import clear_measurements, clear_withdrawn, describe_event
 from cbl_assets.warehouse.payments.models import drop_unused_models
 from cbl_assets.warehouse.payments.terms import store_terms, stored_terms
+from cbl_assets.warehouse.readings.releases import released_meters
 from cbl_assets.warehouse.staleness import days_to_check, events_wait_for
 
 log = logging.getLogger(__name__)
@@ -110,6 +112,7 @@ class _Measurer:
             peers=peer_rise(samples.participants, window),
             day_hold=self._day_hold(window),
             period_hold=_period_hold(terms, window.day),
+            released=released_meters(warehouse, window.day, window.last_day),
         )
         meters = participants(warehouse, terms, window.day, start)
         with warehouse.transaction():
@@ -149,6 +152,7 @@ class _Measurer:
         return max(
             look_back(methods.values(), working),
             GAMING_DAYS,
+            SHOWN_DAYS,
             EVIDENCE_DAYS if terms.settlement.rule == "verified" else 0,
             (window.day - choice.clustering.first_day).days if choice.clustering else 0,
         )

@@ -10,14 +10,16 @@ import numpy as np
 import pyarrow as pa
 
 from cbl_assets.baselines.estimate import Baseline, estimate
-from cbl_assets.baselines.history import erase_from
+from cbl_assets.baselines.history import History, erase_from
 from cbl_assets.baselines.method import Method
 from cbl_assets.compute.job import Tables
 from cbl_assets.core.arrays import Bools, Columns, Floats, Ints, Texts
 from cbl_assets.core.events import Window
-from cbl_assets.core.flags import DOUBTS
+from cbl_assets.core.flags import Flag
 from cbl_assets.core.panel import Panel
 from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.quality.holds import Released, doubted_days, failed_checks
+from cbl_assets.quality.payment_checks import SHOWN_DAYS, Claim
 from cbl_assets.settlement.evidence import own_errors
 from cbl_assets.settlement.gaming import Peers, gaming_flags
 from cbl_assets.settlement.groups import summed
@@ -25,6 +27,7 @@ from cbl_assets.study.auto import Choice
 from cbl_assets.warehouse.columns import ragged_lists, to_numpy, to_table
 from cbl_assets.warehouse.readings.panels import Shard
 
+_REPLACED = "; an impossible value or a missing-value code was taken out of the day"
 _NO_RATE = "no_threshold_rate: there is no earlier proxy day to calibrate on; set settlement.threshold_rate"
 
 
@@ -43,9 +46,10 @@ class Measure:
     peers: Peers
     day_hold: str | None  # why the event's readings cannot be used yet
     period_hold: str | None
+    released: Released
 
     def __call__(self, shard: Shard) -> Tables:
-        actual_kwh, reading_holds = self._readings(shard)
+        readings = self._readings(shard)
         flags = gaming_flags(shard.panel, self.window, self.peers)
         # Once for all methods, which saves each a copy; and groups are summed from nothing that saw the event.
         midnight = shard.panel.calendar.index(self.window.day) * self.window.clock.slots_per_day
@@ -58,7 +62,7 @@ class Measure:
         for name in self.methods:
             paid = pays.get(name, np.zeros(len(units), bool))
             rows = _rows(paid | (name in self.compared))
-            part = _Part(self, name, shard.panel.meters(rows), shard.keys[rows], actual_kwh[rows], reading_holds[rows])
+            part = _Part(self, name, shard.panel.meters(rows), shard.keys[rows], readings.some(rows))
             if len(part.panel):
                 for table, columns in part.tables(paid[rows], units[rows]).items():
                     parts[table] += [to_table(some) for some in columns]
@@ -67,8 +71,7 @@ class Measure:
             name: pa.concat_tables(tables, promote_options="permissive") for name, tables in parts.items() if tables
         }
 
-    def _readings(self, shard: Shard) -> tuple[Floats, Texts]:
-        """The load that may be paid on (NaN elsewhere), and for each meter why it may not."""
+    def _readings(self, shard: Shard) -> "_Readings":
         kwh, measured = shard.panel.actual(self.window)
         holds, intervals = np.full(len(kwh), None, object), kwh.shape[1]
         causes = [("missing_readings", "have no reading", np.isnan(kwh))]
@@ -80,14 +83,23 @@ class Measure:
             for number in np.unique(count[count > 0]):
                 holds[count == number] = f"{code}: {number} of the event's {intervals} intervals {words}"
         today = shard.panel.calendar.index(self.window.day)
-        flags = np.bitwise_or.reduce(shard.flags[:, today : today + self.window.extra_days + 1], axis=1)
-        for flag, words in DOUBTS.items():
-            holds[flags & flag.value > 0] = (
-                f"{str(flag.name).lower()}_meter: {words}; review it, then see `cbl release --meter`"
-            )
-        if self.day_hold:
-            holds[:] = self.day_hold
-        return kwh, holds
+        days = slice(today, today + self.window.extra_days + 1)
+        flags = np.bitwise_or.reduce(shard.flags[:, days], axis=1)
+        holds[~_clear(holds) & (flags & Flag.SPIKE.value > 0)] += _REPLACED
+        return _Readings(kwh, holds, flags, np.where(shard.panel.measured[:, days], shard.panel.kwh[:, days], np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    """What the meters read on the event's days, which no method may see."""
+
+    event_kwh: Floats  # the load that may be paid on; NaN elsewhere
+    lacking: Texts  # why a meter has too little of it
+    flags: Ints
+    days_kwh: Floats  # meters x days x slots; NaN where there is no actual reading
+
+    def some(self, rows: slice | Bools) -> "_Readings":
+        return _Readings(self.event_kwh[rows], self.lacking[rows], self.flags[rows], self.days_kwh[rows])
 
 
 def _rows(chosen: Bools) -> slice | Bools:
@@ -106,10 +118,31 @@ def _first(holds: Texts, otherwise: Texts | str | None) -> Texts:
 class _Part:
     """The meters of a shard for which one method is computed."""
 
-    def __init__(self, task: Measure, name: str, panel: Panel, keys: Ints, actual_kwh: Floats, holds: Texts) -> None:
-        self.task, self.name, self.panel, self.keys, self.actual_kwh = task, name, panel, keys, actual_kwh
-        self.baseline = self._estimate(panel, actual_kwh.sum(axis=1))
-        self.holds = _first(holds, self.baseline.refusals.reasons())
+    def __init__(self, task: Measure, name: str, panel: Panel, keys: Ints, readings: _Readings) -> None:
+        self.task, self.name, self.panel, self.keys, self.actual_kwh = task, name, panel, keys, readings.event_kwh
+        self.baseline = self._estimate(panel, self.actual_kwh.sum(axis=1))
+        self.holds = np.full(len(keys), task.day_hold, object) if task.day_hold else self._holds(readings)
+
+    def _holds(self, readings: _Readings) -> Texts:
+        """For each meter, the first reason not to pay it."""
+        claim = self._claim(readings)
+        holds = _first(doubted_days(claim, readings.flags), _first(readings.lacking, self.baseline.refusals.reasons()))
+        if self.name not in self.task.choice.names:
+            return holds
+        return _first(holds, failed_checks(claim, self.keys, self.task.released))
+
+    def _claim(self, readings: _Readings) -> Claim:
+        panel, window = self.panel, self.task.window
+        working = bool(panel.calendar.working[panel.calendar.index(window.day)])
+        days_read = self.task.methods[self.name].history_days(working)
+        return Claim(
+            History.before(window, panel, panel.meters(slice(0)), days=max(days_read, SHOWN_DAYS), from_notice=False),
+            metered_kwh=readings.days_kwh,
+            baseline_kwh=self.baseline.total_kwh,
+            actual_kwh=self.actual_kwh.sum(axis=1),
+            days_used=self.baseline.days_used,
+            from_history=days_read > 0,
+        )
 
     def _estimate(self, panel: Panel, load_kwh: Floats) -> Baseline:
         task, model = self.task, self.task.models.get(self.name)

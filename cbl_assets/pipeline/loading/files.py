@@ -15,7 +15,7 @@ from cbl_assets.pipeline.loading.listing import FeedFile, changes, feed_files, r
 from cbl_assets.pipeline.loading.readings import load_readings
 from cbl_assets.pipeline.loading.roster import load_roster
 from cbl_assets.pipeline.loading.weather import load_weather
-from cbl_assets.quality.validation import HISTORY_DAYS
+from cbl_assets.quality.usual import HISTORY_DAYS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.changed_days import mark_changed_days
 from cbl_assets.warehouse.feeds.files import (

@@ -26,6 +26,12 @@ def replace_roster(warehouse: Warehouse, listed: pa.Table) -> None:
     )
     ends = f"select min(enrolled_to) from (({before} except {after}) union all ({after} except {before}))"
     mark_days(warehouse, "day_quality", warehouse.column(f"select day from days where day > ({ends})"))
+    # Only listed meters count in a day's checks; before the first roster, all did.
+    was_listed = "true" if first_roster else "meter_key in (select meter_key from given)"
+    since = (
+        f"select min(first_day) from meter_keys where ({was_listed}) <> (meter_key in (select meter_key from roster))"
+    )
+    mark_days(warehouse, "day_quality", warehouse.column(f"select day from days where day >= ({since})"))
     warehouse.execute("drop table given")
     warehouse.mark_changed("meters")
 

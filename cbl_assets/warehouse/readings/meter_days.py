@@ -6,6 +6,8 @@ from datetime import date
 import pyarrow as pa
 
 from cbl_assets.core.arrays import Ints
+from cbl_assets.core.clock import DAY
+from cbl_assets.core.flags import Flag
 from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.columns import key_table
 from cbl_assets.warehouse.database import Warehouse
@@ -23,20 +25,63 @@ def meters_to_validate(warehouse: Warehouse, *, all_meters: bool) -> pa.Table:
 
 
 def replace_meter_days(
-    warehouse: Warehouse, days: Sequence[date], rows: Iterable[pa.Table], *, all_meters: bool
+    warehouse: Warehouse, days: Sequence[date], rows: Iterable[pa.Table], *, all_meters: bool, history_days: int
 ) -> None:
     """Store what validation made of `meters_to_validate` on a run of days, and mark what that makes stale."""
     first, last = days[0], days[-1]
-    warehouse.execute(
-        f"delete from meter_days where day between $first and $last and meter_key in ({_due(all_meters)})",
+    theirs = f"from meter_days where day between $first and $last and meter_key in ({_due(all_meters)})"
+    faults = f"select day, meter_key, flags, doubted_since, usual_kwh {theirs} and flags > {Flag.LONG_GAP.value}"
+    before = warehouse.arrow(faults, first=first, last=last)
+    warehouse.execute(f"delete {theirs}", first=first, last=last)
+    append_all(warehouse, ({"meter_days": some} for some in rows))
+    clear_days(warehouse, "readings", first, last)
+    changed = warehouse.rows(
+        f"""select meter_key, max(day) from (({faults} except from before) union all (from before except {faults}))
+        group by all having max(day) + {history_days} > $last""",
+        before=before,
         first=first,
         last=last,
     )
-    append_all(warehouse, ({"meter_days": some} for some in rows))
-    clear_days(warehouse, "readings", first, last)
+    if changed:
+        _follow_faults(
+            warehouse, [key for key, _ in changed], last, max(day for _, day in changed) + history_days * DAY
+        )
     warehouse.execute("delete from stale_meters where not exists (from stale_days where asset = 'readings')")
     mark_days(warehouse, "day_quality", days)
     mark_events_reading(warehouse, Reason.READINGS, first, last)
+
+
+def _follow_faults(warehouse: Warehouse, keys: Sequence[int], last: date, reach: date) -> None:
+    """Days up to `reach` are judged by faults that have changed. A fault that gets that far may go on to the end."""
+    unmarked = warehouse.value(
+        """select count(*) from days anti join (from stale_days where asset = 'readings') using (day)
+        where day > $last and day <= $reach""",
+        last=last,
+        reach=reach,
+    )
+    judge_again_after(warehouse, keys, last, (date.max - last).days if unmarked else 0)
+
+
+def judge_again_after(warehouse: Warehouse, keys: Sequence[int], day: date, count: int) -> None:
+    """Mark some meters as stale on the `count` days after one, and on any days that are stale for other meters."""
+    later = warehouse.column("select day from days where day > $day and day - $day <= $count", day=day, count=count)
+    mark_days(warehouse, "readings", later, all_meters=False)
+    warehouse.execute(
+        "insert into stale_meters from again where exists (from stale_days where asset = 'readings')",
+        again=key_table(keys),
+    )
+
+
+def latest_doubts(warehouse: Warehouse, keys: Ints, first: date, last: date) -> pa.Table:
+    """day, meter_key, doubted_since and usual_kwh of each meter's last day in doubt within a span."""
+    return warehouse.arrow(
+        f"""select day, meter_key, doubted_since, usual_kwh from meter_days
+        where day between $first and $last and {among(keys)} and doubted_since is not null
+        qualify day = max(day) over (partition by meter_key)""",
+        first=first,
+        last=last,
+        shard=key_table(keys),
+    )
 
 
 def read_summaries(warehouse: Warehouse, keys: Ints, first: date, last: date, columns: Sequence[str]) -> pa.Table:

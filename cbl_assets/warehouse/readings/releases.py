@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+import pyarrow as pa
+
+from cbl_assets.core.arrays import Ints
+from cbl_assets.warehouse.columns import key_table
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.readings.panels import among
 
 
 def record_release(
@@ -20,3 +26,25 @@ def record_release(
         user=user,
     )
     warehouse.mark_changed("day_quality")
+
+
+def released_flags(warehouse: Warehouse, keys: Ints, first: date, last: date) -> pa.Table:
+    """day, meter_key and flags, for those of some meters' days that have been released."""
+    return warehouse.arrow(
+        f"""select day, meter_key, bit_or(flags) as flags from releases
+        where day between $first and $last and {among(keys)} group by all""",
+        first=first,
+        last=last,
+        shard=key_table(keys),
+    )
+
+
+def released_meters(warehouse: Warehouse, first: date, last: date) -> dict[str, Ints]:
+    """By the name of a flag or a payment check, the keys of the meters released from it on any day of a span."""
+    rows = warehouse.rows(
+        """select name, list(meter_key) from releases, unnest(checks) as released(name)
+        where meter_key is not null and day between $first and $last group by name""",
+        first=first,
+        last=last,
+    )
+    return {name: np.array(keys) for name, keys in rows}

@@ -1,6 +1,6 @@
 """Each day's checks, and the verdict that follows from them and from the operator's releases."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,10 +8,13 @@ from typing import Any
 import pyarrow as pa
 
 from cbl_assets.core.clock import DAY
+from cbl_assets.core.flags import Flag
 from cbl_assets.core.settings import QualitySettings
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
 from cbl_assets.warehouse.staleness import Reason, mark_events, mark_events_reading
+
+_LISTED = "meter_key in (select meter_key from meters where role <> 'unlisted')"
 
 
 def day_summaries(warehouse: Warehouse, first: date, last: date) -> list[dict[str, Any]]:
@@ -36,7 +39,8 @@ def fleet_size(warehouse: Warehouse, first: date, last: date, latest_days: int) 
     return int(
         warehouse.value(
             f"""select coalesce(max(meters), 0) from (
-                select count(*) as meters from meter_days where reported_intervals > 0 and day between $first and $last
+                select count(*) as meters from meter_days
+                where reported_intervals > 0 and day between $first and $last and {_LISTED}
                 group by day order by day desc limit {latest_days}
             )""",
             first=first - latest_days * DAY,
@@ -59,6 +63,29 @@ def store_checks(
         first=first,
         last=last,
     )
+
+
+def flag_counts(warehouse: Warehouse, day: date) -> dict[Flag, int]:
+    """How many of the programme's meters have each flag on a day."""
+    counts = ", ".join(f"count_if(flags & {flag.value} > 0)::integer" for flag in Flag)
+    [row] = warehouse.rows(f"select {counts} from meter_days where day = $day and {_LISTED}", day=day)
+    return dict(zip(Flag, row, strict=True))
+
+
+def store_causes(warehouse: Warehouse, first: date, last: date, causes: Mapping[date, tuple[str, Flag | None]]) -> None:
+    """Replace a span's causes. Each is stored with the files that last gave the meters with its flag, or any meters."""
+    warehouse.execute("delete from day_causes where day between $first and $last", first=first, last=last)
+    for day, (cause, flag) in causes.items():
+        files = warehouse.column(
+            f"""select path from (
+                select arg_max(path, modified_ns) as path
+                from reported inner join feed_files using (file_id) inner join meter_days using (day, meter_key)
+                where day = $day and flags & $flag = $flag and {_LISTED} group by meter_key
+            ) group by path order by count(*) desc, path limit 3""",
+            day=day,
+            flag=int(flag or 0),
+        )
+        warehouse.insert("day_causes", day=day, cause=cause, files=files)
 
 
 def update_verdicts(warehouse: Warehouse, first: date, last: date, reason: Reason) -> None:

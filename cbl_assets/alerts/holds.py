@@ -1,0 +1,40 @@
+"""Holds in words, for alerts and `cbl status` alike: the cause, the amount at stake and what clears it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+
+from cbl_assets.alerts.finding import some
+from cbl_assets.core.money import format_money
+from cbl_assets.core.words import counted
+from cbl_assets.warehouse.readings.holds import BlockedDay, HeldPayments
+
+
+def describe_held(held: HeldPayments, currency: str) -> str:
+    at_stake = "no baseline yet" if held.at_stake is None else f"{format_money(held.at_stake, currency)} at stake"
+    what = held.reason.partition(": ")[2].partition("; review it")[0]
+    which = "Meter" if held.count == 1 else "For example, meter"
+    return f"{held.count:,} for {held.cause} ({at_stake}). {which} {held.meter_id}: {what}. {held.clears_with}"
+
+
+def describe_blocked(days: Sequence[BlockedDay], currency: str) -> list[str]:
+    """One text for each cause, however many days it has blocked."""
+    by_cause = defaultdict(list)
+    for day in days:
+        by_cause[day.cause].append(day)
+    texts = []
+    for cause, alike in by_cause.items():
+        first, last = alike[0].failed, alike[-1].failed
+        when = f"{first.day}" if len(alike) == 1 else f"{len(alike)} days from {first.day} to {last.day}. On the first"
+        files = some(dict.fromkeys(path for day in alike for path in day.files), ", ")
+        why = f" Likeliest cause{files and f', in {files}'}: {cause}." if cause else ""
+        payments, at_stake = sum(day.held_payments for day in alike), sum((day.at_stake for day in alike), Decimal())
+        held = f"{counted(payments, 'payment')} held, {format_money(at_stake, currency)} at stake"
+        # A span releases every blocked day in it, so it is offered only where they all have this cause.
+        alone = all(day.cause == cause for day in days if first.day <= day.failed.day <= last.day)
+        span = f"{first.day}/{last.day}" if alone and len(alike) > 1 else first.day
+        texts.append(
+            f"{when}: {'; '.join(first.details)}.{why} {held}. "
+            f"Correct the readings, or if they are right, `cbl release {span} --why TEXT`."
+        )
+    return texts

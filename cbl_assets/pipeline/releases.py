@@ -1,0 +1,64 @@
+"""An operator's releases: accepting a blocked day, or a meter's readings or payment, as it is."""
+
+import getpass
+from datetime import date
+
+from cbl_assets.core.errors import UsageError
+from cbl_assets.core.flags import DOUBTED, Flag
+from cbl_assets.quality.holds import flag_name
+from cbl_assets.quality.payment_checks import PAYMENT_CHECKS
+from cbl_assets.quality.usual import HISTORY_DAYS
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.meters import key_of
+from cbl_assets.warehouse.readings.holds import held_on
+from cbl_assets.warehouse.readings.meter_days import flagged_days, judge_again_after
+from cbl_assets.warehouse.readings.releases import record_release
+from cbl_assets.warehouse.readings.verdicts import blocked_days, update_verdicts, verdict_of
+from cbl_assets.warehouse.staleness import Reason, mark_events_reading
+
+
+def release_days(warehouse: Warehouse, first: date, last: date, why: str) -> list[date]:
+    """Accept the blocked days of a span as they are."""
+    blocked = [failed for failed in blocked_days(warehouse) if first <= failed.day <= last]
+    if not blocked:
+        verdict = verdict_of(warehouse, first) or "without readings"
+        raise UsageError(f"No day there is blocked ({first} is {verdict}). `cbl status` lists the blocked days.")
+    with warehouse.transaction():
+        for failed in blocked:
+            _record(warehouse, failed.day, None, failed.checks, 0, why)
+        update_verdicts(warehouse, first, last, Reason.RELEASED)
+    return [failed.day for failed in blocked]
+
+
+def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, why: str) -> list[date]:
+    """Accept as real a meter's days in doubt within a span, and its payments there that are held for review."""
+    key = key_of(warehouse, meter_id)
+    flagged = flagged_days(warehouse, key, first, last, DOUBTED)
+    held = held_on(warehouse, key, first, last, list(PAYMENT_CHECKS))
+    days = sorted(flagged | held)
+    if not days:
+        raise UsageError(
+            f"Meter {meter_id} has no day in doubt there, and no payment held for review. "
+            "The mart `payment_holds` says what clears each hold."
+        )
+    with warehouse.transaction():
+        for day in days:
+            flags = flagged.get(day, 0)
+            _record(warehouse, day, key, [*map(flag_name, Flag(flags)), *held.get(day, ())], flags, why)
+        mark_events_reading(warehouse, Reason.RELEASED, first, last)
+        if flagged:
+            judge_again_after(warehouse, [key], max(flagged), HISTORY_DAYS)
+    return days
+
+
+def _record(warehouse: Warehouse, day: date, meter_key: int | None, checks: list[str], flags: int, why: str) -> None:
+    if not why.strip():
+        raise UsageError("--why needs a reason, which is kept with the release.")
+    record_release(warehouse, day, meter_key, checks, flags, why, _user())
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"

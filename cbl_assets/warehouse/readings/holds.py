@@ -1,0 +1,92 @@
+"""Held payments and blocked days: the cause, the amount at stake and what clears each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.readings.verdicts import FailedDay, blocked_days
+
+
+def held_on(warehouse: Warehouse, key: int, first: date, last: date, causes: Sequence[str]) -> dict[date, list[str]]:
+    """By the day of the event, those of some causes for which a meter's payments are held."""
+    return dict(
+        warehouse.rows(
+            """select day, list(distinct cause order by cause) from payment_holds
+            where meter_key = $key and day between $first and $last and list_contains($causes, cause) group by day""",
+            key=key,
+            first=first,
+            last=last,
+            causes=causes,
+        )
+    )
+
+
+@dataclass(frozen=True)
+class HeldPayments:
+    """The payments that are held for one cause."""
+
+    cause: str
+    count: int
+    event_ids: list[str]  # in the order of their days
+    at_stake: Decimal | None  # of those that have a baseline; None if none has
+    meter_id: str  # this and the next two are of the payment with most at stake
+    reason: str
+    clears_with: str
+
+
+# The text by which a held payment is known to have been reported.
+_SUBJECT = "concat_ws(' ', event_id, cause, meter_key)"
+_UNREPORTED = f"""not closed and cause not in ('day_pending', 'day_blocked')
+    and {_SUBJECT} not in (select subject from alert_subjects where code = 'payments_held')"""
+
+
+def _by_cause(warehouse: Warehouse, where: str) -> list[HeldPayments]:
+    rows = warehouse.rows(
+        f"""select cause, count(*), list(distinct (day, event_id)), sum(amount_at_stake::decimal(38, 8)),
+            arg_max((meter_id, reason, clears_with), (coalesce(amount_at_stake, 0), meter_id, event_id))
+        from payment_holds where {where} group by cause order by 4 desc nulls last, 2 desc, cause"""
+    )
+    return [
+        HeldPayments(cause, count, [event_id for _, event_id in sorted(events)], at_stake, *largest)
+        for cause, count, events, at_stake, largest in rows
+    ]
+
+
+def held_payments(warehouse: Warehouse) -> list[HeldPayments]:
+    """Of the events that are not closed, the cause with most at stake first."""
+    return _by_cause(warehouse, "not closed")
+
+
+def newly_held_payments(warehouse: Warehouse) -> tuple[list[str], list[HeldPayments]]:
+    """The subjects not reported yet, and those payments. A day that is blocked or pending speaks for its own."""
+    subjects = warehouse.column(f"select {_SUBJECT} from payment_holds where {_UNREPORTED} order by all")
+    return subjects, _by_cause(warehouse, _UNREPORTED) if subjects else []
+
+
+@dataclass(frozen=True)
+class BlockedDay:
+    failed: FailedDay
+    cause: str | None
+    files: list[str]
+    event_ids: list[str]  # those that it holds
+    held_payments: int
+    at_stake: Decimal
+
+
+def explained_blocked_days(warehouse: Warehouse) -> list[BlockedDay]:
+    blocked = blocked_days(warehouse)
+    if not blocked:
+        return []
+    causes = {day: rest for day, *rest in warehouse.rows("select day, cause, files from day_causes")}
+    rows = warehouse.rows(
+        """select blocked_day, list(distinct event_id order by event_id), count(*),
+            coalesce(sum(amount_at_stake::decimal(38, 8)), 0)
+        from payment_holds where blocked_day is not null and not closed group by all"""
+    )
+    held = {day: rest for day, *rest in rows}
+    return [
+        BlockedDay(failed, *causes.get(failed.day, (None, [])), *held.get(failed.day, ([], 0, Decimal())))
+        for failed in blocked
+    ]

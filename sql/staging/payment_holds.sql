@@ -1,0 +1,65 @@
+-- One row per held payment: its cause, the amount at stake, and what clears it.
+with held as (
+    select
+        s.*,
+        split_part(s.reason, ':', 1) as cause,
+        if(cause = 'day_blocked', regexp_extract(s.reason, '\d{4}-\d\d-\d\d')::date, null) as blocked_day,
+        if(s.actual_kwh <= 5 * abs(s.baseline_kwh), s.actual_kwh, 0) as load_kwh,
+        r.day,
+        r.last_day,
+        r.closed,
+        k.meter_id,
+        if(regexp_full_match(k.meter_id, '\w[\w.-]*'), k.meter_id, '''' || replace(k.meter_id, '''', '''\''''') || '''')
+            as typed_id
+    from settlements as s
+    inner join event_runs as r using (event_id)
+    inner join meter_keys as k using (meter_key)
+    where s.status = 'held'
+),
+
+-- A lasting fault is released from its first day, or the baseline would come from before it.
+faults as (
+    select h.event_id, h.meter_key, min(m.doubted_since) as first_day, max(m.day) as last_day
+    from held as h
+    inner join meter_days as m on m.meter_key = h.meter_key and m.day in (h.day, h.last_day)
+    where m.doubted_since is not null and suffix(h.cause, '_meter')
+    group by all
+),
+
+spans as (
+    select h.*, coalesce(f.first_day, h.day) as release_first, coalesce(f.last_day, h.day) as release_last
+    from held as h
+    left join faults as f using (event_id, meter_key)
+)
+
+select
+    event_id,
+    meter_key,
+    meter_id,
+    day,
+    blocked_day,
+    closed,
+    cause,
+    reason,
+    -- A faulty reading can be of any size, and the amount must still fit a decimal.
+    case when baseline_kwh is not null then least(greatest(baseline_kwh - load_kwh, 0) * price_per_kwh, 1e12) end
+        as amount_at_stake,
+    case
+        when closed then 'Nothing: the event is closed.'
+        when contains(reason, '`cbl release --meter`') then format(
+            'Send corrected readings, or accept these: `cbl release {} --meter {} --why TEXT`.',
+            if(release_first = release_last, release_last::varchar, concat(release_first, '/', release_last)),
+            typed_id
+        )
+        when cause = 'day_blocked'
+            then format('Send corrected readings, or accept the day: `cbl release {} --why TEXT`.', blocked_day)
+        when cause in ('day_pending', 'missing_readings', 'estimated_readings', 'no_same_day_readings')
+            then 'Send the actual readings, then `cbl run`.'
+        when cause in ('insufficient_history', 'no_evidence')
+            then 'Send or correct the readings of earlier days, then `cbl run`.'
+        when cause = 'no_weather' then 'Send the weather reports, then `cbl run`.'
+        when cause = 'no_controls' then 'List more control meters and send their readings, then `cbl run`.'
+        when cause in ('no_period', 'no_threshold_rate') then format('Change cbl.toml, then `cbl run --restate {}`.', day)
+        else 'Put right what the reason names, then `cbl run`.'
+    end as clears_with
+from spans
