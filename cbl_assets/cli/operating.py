@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from cbl_assets.core.programme import Programme
     from cbl_assets.pipeline.state import State
 
-_RECENT_ALERTS = 20
-
 
 def checked_programme(directory: Path) -> "Programme":
     from cbl_assets.core.programme import Programme
@@ -135,9 +133,11 @@ def release(
 def alerts(
     directory: Directory = HERE,
     test: Annotated[bool, typer.Option("--test", help="Send a test alert to every channel.")] = False,
+    last: Annotated[int | None, typer.Option(metavar="N", min=1, help="List only the latest N.")] = None,
 ) -> None:
-    """List the latest alerts, or send a test."""
-    from cbl_assets.alerts.delivery import channels, send_unstored
+    """List the alerts, or send a test."""
+    from cbl_assets.alerts.channels import channels
+    from cbl_assets.alerts.delivery import send_unstored
     from cbl_assets.core.programme import Programme
     from cbl_assets.warehouse.alerts import alerts_after
     from cbl_assets.warehouse.database import open_warehouse
@@ -152,7 +152,7 @@ def alerts(
         say(f"Sent a test to {counted(len(channels(programme)), 'channel')}.")
         return
     with progress(), open_warehouse(programme.folder, read_only=True) as warehouse:
-        latest = alerts_after(warehouse)[-_RECENT_ALERTS:]
+        latest = alerts_after(warehouse)[-(last or 0) :]
     for alert in latest:
         waiting = " (not delivered)" if not alert.delivered and programme.settings.alerts.urls else ""
         say(f"{programme.clock.local(alert.raised_at):%Y-%m-%d %H:%M} {alert.severity} {alert.code}{waiting}")

@@ -2,9 +2,6 @@
 
 import email
 import email.policy
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
@@ -12,29 +9,6 @@ from aiosmtpd.controller import Controller
 
 from tests.support.processes import free_port
 from tests.support.programmes import day, shaped
-
-SECRET = "s3cr3t-t0ken"
-
-
-@pytest.fixture
-def listener():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if server.status == 200:
-                server.received.append(body)
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.status = [], 200
-        server.url = f"json://127.0.0.1:{server.server_port}/{SECRET}"
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 @pytest.fixture
@@ -80,8 +54,8 @@ def test_a_backfill_sends_one_digest_which_is_retried_and_never_repeated(site, l
     written = [
         path for folder in ("warehouse", "published") for path in (site.root / folder).rglob("*") if path.is_file()
     ]
-    assert SECRET not in output
-    assert not [path for path in written if SECRET.encode() in path.read_bytes()]
+    assert listener.secret not in output
+    assert not [path for path in written if listener.secret.encode() in path.read_bytes()]
 
 
 def test_only_a_large_restatement_is_reported_with_its_amount(site):
@@ -124,9 +98,9 @@ def test_a_test_alert(site, listener):
     site.configure(alerts={"urls": [listener.url]})
     assert site.cbl("alerts", "--test").status == 0
     assert "This is a test" in listener.received[0]["message"]
-    site.configure(alerts={"urls": [f"unknown://{SECRET}", "env:CBL_NOT_SET"]})
+    site.configure(alerts={"urls": [f"unknown://{listener.secret}", "env:CBL_NOT_SET"]})
     result = site.cbl("alerts", "--test")
-    assert (result.status, SECRET in result.output) == (1, False)
+    assert (result.status, listener.secret in result.output) == (1, False)
     assert "entry 2 (env:CBL_NOT_SET): the environment variable is not set" in result.output
 
 
