@@ -15,6 +15,7 @@ from typing import Any
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.settings import QualitySettings
 from cbl_assets.quality.checks import Check, DaySummary
+from cbl_assets.quality.data_docs import make_offline
 from cbl_assets.quality.sidecar import call
 
 log = logging.getLogger(__name__)
@@ -60,7 +61,7 @@ def _run(figures: Records, ranges: Records, folder: Folder) -> tuple[dict[str, O
             outcome.failed_days |= {date.fromisoformat(row["day"]) for row in rows}
         else:
             outcome.crash = _crash_message(part.exception_info)
-    return outcomes, _publish_docs(context)
+    return outcomes, _publish_docs(context, folder)
 
 
 def _crash_message(info: dict[str, Any]) -> str:
@@ -109,6 +110,14 @@ def _range(check: Check, settings: QualitySettings) -> dict[str, Any]:
     }
 
 
+def _site(folder: Folder) -> Path:
+    return folder.published / "data_docs"
+
+
+def _results(folder: Folder) -> Path:
+    return folder.warehouse / "expectations"
+
+
 def _config(folder: Folder) -> Any:
     from great_expectations.data_context.types import base
 
@@ -116,14 +125,14 @@ def _config(folder: Folder) -> Any:
         path.mkdir(parents=True, exist_ok=True)
         return {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(path).replace("$", r"\$")}
 
-    results = folder.warehouse / "expectations"
-    _forget_old(results / _SUITE, folder.published / "data_docs" / "validations" / _SUITE)
+    results = _results(folder)
+    _forget_old(results / _SUITE, _site(folder) / "validations" / _SUITE)
     defaults = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
     defaults.stores[defaults.validation_results_store_name]["store_backend"] = on_disk(results)
     site = {
         "class_name": "SiteBuilder",
         "show_how_to_buttons": False,
-        "store_backend": on_disk(folder.published / "data_docs"),
+        "store_backend": on_disk(_site(folder)),
         "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
     }
     return base.DataContextConfig(
@@ -144,12 +153,13 @@ def _forget_old(results: Path, pages: Path) -> None:
                 stale.parent.rmdir()
 
 
-def _publish_docs(context: Any) -> str | None:
+def _publish_docs(context: Any, folder: Folder) -> str | None:
     from great_expectations.data_context.types.resource_identifiers import ExpectationSuiteIdentifier
 
     try:
         latest = max(context.validation_results_store.list_keys(), key=lambda key: key.run_id.run_time)
-        context.build_data_docs(resource_identifiers=[ExpectationSuiteIdentifier(_SUITE), latest])
+        context.build_data_docs(resource_identifiers=[ExpectationSuiteIdentifier(_SUITE), latest], build_index=False)
+        make_offline(_site(folder), _results(folder))
     except Exception as error:  # the verdicts stand without their pages
         return str(error)
     return None
