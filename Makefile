@@ -5,7 +5,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --dist works
 # The folders whose tests run whole programmes.
 PROGRAMME_TESTS := $(patsubst %,tests/%/,alerts compute defs operations pipeline releases report)
 
-.PHONY: demo lint quick test install dictionary lock
+.PHONY: demo lint quick test lowest install dictionary lock
 
 demo: install
 	$(BIN)/cbl demo demo
@@ -23,6 +23,17 @@ quick: lint
 test: lint .venv/duckdb1
 	$(PYTEST) -n 3
 
+# Every dependency at the lowest version that pyproject.toml declares. Use the oldest Python that it allows.
+LOWEST ?= .venv/lowest
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --all-extras -r pyproject.toml
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) aiosmtpd hypothesis openpyxl pytest pytest-xdist
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --no-deps -e .
+	$(LOWEST)/bin/pytest -q tests/test_smoke.py tests/core tests/feeds/formats tests/feeds/tables/test_events.py \
+		tests/alerts tests/compute tests/defs/test_hosting.py
+
 install: .venv/installed
 
 # Compiled here on all cores, since pip uses one and PYTHONDONTWRITEBYTECODE would make every start pay for it.
@@ -33,9 +44,10 @@ install: .venv/installed
 	-$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib cbl_assets
 	touch $@
 
-# An old client, which the tests use to prove that BI tools can open the marts.
+# The oldest client that docs/marts.md names, or else the oldest with a wheel for this Python.
 .venv/duckdb1: .venv/installed
-	$(BIN)/pip install --quiet --no-warn-conflicts --upgrade --target $@ "duckdb==1.1.3; python_version < '3.14'" "duckdb==1.4.2; python_version >= '3.14'"
+	$(BIN)/pip install --quiet --no-warn-conflicts --upgrade --target $@ "duckdb==1.1.0; python_version < '3.13'" \
+		"duckdb==1.1.1; python_version == '3.13'" "duckdb==1.4.2; python_version >= '3.14'"
 	touch $@
 
 dictionary: demo

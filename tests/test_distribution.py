@@ -1,5 +1,6 @@
 """Other tools can read what is published, and the wheel is whole."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -10,23 +11,53 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.support.programmes import query_marts
+from tests.support.programmes import query_marts, shaped
 
 CHECKOUT = Path(__file__).parents[1]
 
 
-def test_a_duckdb_1_client_opens_the_marts(demo):
+@pytest.fixture
+def oldest_client():
+    """Reads every value of the marts and Parquet files, runs the example queries, and counts each mart's rows."""
     client = CHECKOUT / ".venv" / "duckdb1"
     if not client.is_dir():
-        pytest.skip("`make test` installs the DuckDB 1.x client")
-    script = """import duckdb, sys
-marts = duckdb.connect(sys.argv[1], read_only=True)
+        pytest.skip("`make test` installs the old DuckDB client")
+    script = """import duckdb, json, pathlib, sys
+assert duckdb.__version__.startswith("1.")
+marts, rows = duckdb.connect(f"{sys.argv[1]}/marts.duckdb", read_only=True), {}
 for table, comment in marts.sql("select table_name, comment from duckdb_tables()").fetchall():
-    assert comment and marts.sql(f"select max(hash(columns(*))) from {table}").fetchall()
-print(duckdb.__version__[:2], marts.sql("select sum(amount) from ledger").fetchall()[0][0])"""
-    command = [sys.executable, "-c", script, demo / "published/marts.duckdb"]
-    output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(client)}, text=True)
-    assert output.split() == ["1.", str(query_marts(demo, "select sum(amount) from settlements")[0][0])]
+    sources = table, f"'{sys.argv[1]}/parquet/{table}.parquet'"
+    stored, exported = (marts.sql(f"select columns(*)::varchar from {s} order by all").fetchall() for s in sources)
+    assert comment and stored == exported, table
+    rows[table] = len(stored)
+for example in pathlib.Path(sys.argv[2]).glob("*.sql"):
+    marts.sql(example.read_text()).fetchall()
+print(json.dumps(rows))"""
+
+    def read(root):
+        command = [sys.executable, "-c", script, root / "published", CHECKOUT / "sql/examples"]
+        return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(client)}))
+
+    return read
+
+
+def row_counts(root):
+    return {
+        table: query_marts(root, f"select count(*) from {table}")[0][0] for (table,) in query_marts(root, "show tables")
+    }
+
+
+def test_the_oldest_client_reads_every_mart(demo, oldest_client):
+    assert oldest_client(demo) == row_counts(demo)
+
+
+def test_the_oldest_client_reads_empty_marts_and_columns_of_empty_lists(site, oldest_client):
+    site.readings(shaped(2, 2))
+    site.events(0)
+    site.run()
+    assert site.marts("select max(len(assumptions)) from feed_files") == [(0,)]
+    assert site.marts("select count(*), coalesce(max(len(reference_days)), 0) from settlements") == [(2, 0)]
+    assert oldest_client(site.root) == row_counts(site.root)
 
 
 def test_pandas_reads_every_parquet_file(demo):
