@@ -68,6 +68,11 @@ class ColumnNames(_Growing):
     estimated: str | None = None
     notes: str | None = None
     multiplier: str | None = None
+    year: str | None = None
+    month: str | None = None
+    day: str | None = None
+    hour: str | None = None
+    minute: str | None = None
 
 
 class Words(Frozen):

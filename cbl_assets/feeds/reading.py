@@ -22,7 +22,8 @@ from cbl_assets.feeds.formats.green_button import GreenButton
 from cbl_assets.feeds.tables.meter.columns import MeterColumns
 from cbl_assets.feeds.tables.meter.reader import MeterTable
 from cbl_assets.feeds.tables.opening import open_table
-from cbl_assets.feeds.tables.weather import WeatherColumns, WeatherTable
+from cbl_assets.feeds.tables.weather.columns import WeatherColumns
+from cbl_assets.feeds.tables.weather.reader import WeatherTable
 
 ROW_BYTES = 32  # of a short CSV row, to size blocks by `batch_rows`
 
@@ -139,8 +140,7 @@ def _all_readings(kind: str, readers: Iterable[tuple[Source, Reader]]) -> Iterat
         with within(source):
             if _kind(reader) != kind:
                 raise FeedError(f"This holds {_kind(reader)} data and an earlier part {kind} data. Save them apart.")
-            # A station's whole record can reach back a century.
-            tables = within_dates(source.settings, reader.readings(), any_age=reader.format.startswith("noaa"))
+            tables = within_dates(source.settings, reader.readings(), any_age=_is_archive(reader))
             if kind == "meter":
                 tables = without_strays(source.settings, tables)
                 tables = tables if source.mapping.allow_rising else without_registers(tables)
@@ -148,6 +148,11 @@ def _all_readings(kind: str, readers: Iterable[tuple[Source, Reader]]) -> Iterat
                 usable_rows += len(table)
                 yield table if kind == "meter" else table.drop_columns("line")
     source.quarantine.check_share(usable_rows + source.quarantine.rows, source.settings.max_quarantined_share)
+
+
+def _is_archive(reader: Reader) -> bool:
+    """A weather service's file can hold a station's whole record, which may reach back a century."""
+    return isinstance(reader, WeatherTable) and bool(reader.columns.layout.name)
 
 
 def _rebatched(tables: Iterator[pa.Table], batch_rows: int) -> Iterator[pa.Table]:

@@ -224,6 +224,61 @@ EXAMPLES = {
         "America/Chicago",
         [("AMW", "2024-07-13 00:53", 20), ("DSM", "2024-07-13 00:54", None)],
     ),
+    "dwd_hourly": (
+        "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor\n   44;1985071500;    3;  15.5;  70.0;eor\n"
+        "   44;1985071501;    3;-999.0;-999.0;eor\n",
+        "Europe/Berlin",
+        series("44", "1985-07-15 00:00", [15.5, None]),
+    ),
+    "environment_canada": (
+        '"Station Name","Climate ID","Date/Time (LST)","Year","Month","Day","Time (LST)","Temp (°C)","Temp Flag"\n'
+        '"BAY","61","2024-07-15 00:00","2024","07","15","00:00","15.0",""\n'
+        '"BAY","61","2024-07-15 01:00","2024","07","15","01:00","0.0","M"\n',
+        "America/Toronto",
+        series("BAY", "2024-07-15 05:00", [15, None]),
+    ),
+    "meteostat": (
+        "time,temp,dwpt,rhum,prcp,wspd\n2024-07-15 00:00:00,15.5,9,60,0,10\n",
+        "Europe/Berlin",
+        [("feed", "2024-07-15 00:00", 15.5)],
+    ),
+    "meteostat_bulk": (
+        "year,month,day,hour,temp,temp_source,rhum,rhum_source\n2024,7,5,3,15.5,metar,60,metar\n",
+        "Europe/Berlin",
+        [("feed", "2024-07-05 03:00", 15.5)],
+    ),
+    "inmet": (
+        "ESTACAO:;LAGO\nCODIGO (WMO):;A001\nData;Hora UTC;TEMPERATURA DO AR - BULBO SECO, HORARIA (°C);"
+        "TEMPERATURA DO PONTO DE ORVALHO (°C);\n2024/07/15;0000 UTC;15,5;9;\n2024/07/15;0100 UTC;-9999;9;\n",
+        "America/Sao_Paulo",
+        series("A001", "2024-07-15 00:00", [15.5, None]),
+    ),
+    "knmi": (
+        "# T : Temperatuur (in 0.1 graden Celsius)\n# STN,YYYYMMDD,   HH,    T,   RH,    U\n\n"
+        "  260,20240115,   23,  -99,   -1,   70\n  260,20240115,   24,    3,    0,   70\n",
+        "Europe/Amsterdam",
+        series("260", "2024-01-15 23:00", [-9.9, 0.3]),
+    ),
+    "smhi": (
+        "Stationsnamn;Stationsnummer\nViken;71420\n\nDatum;Tid (UTC);Lufttemperatur;Kvalitet;;Tidsutsnitt:\n"
+        "2024-07-15;00:00:00;14.5;G;;Historiska data\n2024-07-15;01:00:00;14.0;Y;;\n",
+        "Europe/Stockholm",
+        series("71420", "2024-07-15 00:00", [14.5, 14]),
+    ),
+    "met_norway": (
+        "Navn;Stasjon;Tid(norsk normaltid);Lufttemperatur\nVik;SN1;15.07.2024 01:00;14,5\nData er gyldig i dag;;;\n",
+        "Europe/Oslo",
+        [("SN1", "2024-07-15 00:00", 14.5)],
+    ),
+    "bom": (
+        "hm,Station Number,Year Month Day Hour Minutes in YYYY,MM,DD,HH24,MI format in Local time,"
+        "Year Month Day Hour Minutes in YYYY,MM,DD,HH24,MI format in Local standard time,"
+        "Air Temperature in degrees C,Quality of air temperature,#\n"
+        "hm, 66037,2024,01,15,11,30,2024,01,15,10,30, 24.5,N,#\n"
+        "hm, 66037,2024,01,15,12,30,2024,01,15,11,30, 25.0,W,#\n",
+        "Australia/Sydney",
+        series("66037", "2024-01-15 00:30", [24.5, None]),
+    ),
     "open_meteo_csv": (
         "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
         "40.7,-74.0,32.0,-14400,America/New_York,EDT\n\ntime,temperature_2m (°F)\n2024-01-13T00:00,41\n\n"

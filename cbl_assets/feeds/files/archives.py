@@ -26,7 +26,10 @@ _FOREIGN = {
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
 }
-_CLUTTER = re.compile(r"(^|/)(\.[^./]|__macosx/|~\$|readme|thumbs\.db)|\.(pdf|html?|xslt?|xsd|md|png|jpg)$", re.I)
+# Metadaten_ files describe the station in the archives of the Deutscher Wetterdienst.
+_CLUTTER = re.compile(
+    r"(^|/)(\.[^./]|__macosx/|~\$|readme|metadaten_|thumbs\.db)|\.(pdf|html?|xslt?|xsd|md|png|jpg)$", re.I
+)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 
 

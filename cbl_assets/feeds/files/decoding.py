@@ -17,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_TELLING_WORDS = {"cp949": "기온", "cp932": "気温", "gb18030": "气温", "cp950": "氣溫", "cp1251": "емпература"}
 # The decoder hands on each byte that is not UTF-8 as a lone surrogate.
 _STRAY = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[\udc81\udc8d\udc8f\udc90\udc9d]")
@@ -61,11 +62,22 @@ def _encoding(source: Source) -> str | None:
     for zeros, encoding in ((head[1:400:2], "utf-16-le"), (head[0:400:2], "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros) and head[:400].count(0) < 1.2 * len(zeros):
             return encoding
+    if telling := _by_telling_word(head):
+        source.note(f"The text is not UTF-8 and is read as {telling} (setting: encoding).")
+        return telling
     declared = re.match(rb"\s*<\?xml[^>]{0,60}encoding=[\"'](?!utf|ucs|us-|ascii)([\w-]+)", head, re.I)
     try:
         return declared[1].decode() if declared and "<".encode(declared[1].decode()) == b"<" else None
     except (LookupError, ValueError):
         return None
+
+
+def _by_telling_word(head: bytes) -> str | None:
+    """A legacy code page, if the first lines spell "air temperature" in it."""
+    opening = head[:2048]
+    if opening.isascii() or not _STRAY.search(opening[:-4].decode(errors="surrogateescape")):
+        return None
+    return next((encoding for encoding, word in _TELLING_WORDS.items() if word.encode(encoding) in opening), None)
 
 
 def _as_utf8(source: Source, text: str, offset: int) -> bytes:

@@ -10,7 +10,7 @@ from cbl_assets.feeds.files.decoding import numbered_lines, utf8_chunks
 from cbl_assets.feeds.files.delimited import SEPARATORS, split_line
 from cbl_assets.feeds.files.source import BLOCK_BYTES, Source, quoted
 from cbl_assets.feeds.files.table import table_of
-from cbl_assets.feeds.tables.weather import WeatherTable
+from cbl_assets.feeds.tables.weather.reader import WeatherTable
 from cbl_assets.feeds.values.vocabulary import key
 
 Record = tuple[int, list[str]]
@@ -108,4 +108,4 @@ def _weather(source: Source, format_name: str, records: list[Record]) -> Weather
             raise FeedError("The file holds several places, so one station_id cannot name them. Remove that setting.")
         records = [(line, [station_id, *cells[1:]]) for line, cells in records]
     headings = ["station_id", "observed_at", "temperature", "humidity_pct", "unit"]
-    return WeatherTable(source, table_of(format_name, headings, records))
+    return WeatherTable(source, table_of(format_name, headings, records), is_made_up=True)

@@ -17,10 +17,8 @@ class Layout:
     columns: Mapping[str, str] = field(default_factory=dict)  # role to headings; replaces the general synonyms
     date_order: Literal["dmy", "mdy"] | None = None  # for dates that do not show theirs
     unit: str | None = None  # where neither heading nor title gives one
-    clock: Literal["local", "utc", "standard"] = "local"
     last_of_repeats: bool = False  # of columns with one heading, the last is the finest
     sections: bool = False  # the header recurs, and says whether the rows below it are import or export
-    number: str | None = None  # a pattern whose groups, joined by a point, are the value
 
 
 METER_LAYOUTS = (
@@ -50,26 +48,6 @@ METER_LAYOUTS = (
     Layout("esb_networks", "mprn readvalue readtype readdateandendtime", {"direction": "readtype"}, "dmy"),
     Layout("spanish_hourly", "cups fecha hora", {"hour_number": "hora"}, "dmy"),
     Layout("italian_day_rows", "giorno", date_order="dmy"),
-)
-
-WEATHER_LAYOUTS = (
-    Layout(
-        "noaa_lcd",
-        "station date hourlydrybulbtemperature",
-        {"temperature": "hourlydrybulbtemperature", "humidity_pct": "hourlyrelativehumidity"},
-        clock="standard",
-        number=r"([-+]?\d+)(?:[.,](\d+))?s?",
-    ),
-    Layout(
-        "noaa_global_hourly",
-        "station date tmp dew",
-        {"temperature": "tmp"},
-        unit="C",
-        clock="utc",
-        number=r"([-+]?\d{3})(\d),\w",
-    ),
-    Layout("noaa_ghcnh", "temperature temperaturequalitycode", unit="C", clock="utc"),
-    Layout("iowa_mesonet", "station valid", {"observed_at": "valid"}, clock="utc"),
 )
 
 

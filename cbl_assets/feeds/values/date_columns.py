@@ -15,7 +15,7 @@ from cbl_assets.feeds.arrow_buffers import to_numpy
 from cbl_assets.feeds.files.source import Source, quoted
 from cbl_assets.feeds.files.table import Cells, Table, blank
 from cbl_assets.feeds.questions import Answer, Question
-from cbl_assets.feeds.values.date_spellings import DATE, OFFSET, TIME, day_and_month, parse_moment
+from cbl_assets.feeds.values.date_spellings import DATE, OFFSET, TIME, day_and_month, named_zone, offset_s, parse_moment
 from cbl_assets.feeds.values.zones import DAY_S, to_instants
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -45,6 +45,19 @@ class Stamps:
         midnights = np.where(days.have(OFFSET), days.seconds, days.seconds // DAY_S * DAY_S)
         parts = np.where(bare, self.parts | days.parts, self.parts)
         return Stamps(np.where(bare, self.seconds + midnights, self.seconds), parts)
+
+    def in_zones(self, zones: Cells, usual: tzinfo) -> "Stamps":
+        """Place the times that have no offset by their rows' zones. One in the `usual` zone, or none, is left."""
+        zones.distinct(lambda text: text and offset_s(text, usual, 50 * 365 * DAY_S))
+        seconds, parts = self.seconds.copy(), self.parts.copy()
+        for code, text in enumerate(zones.texts):
+            if text and (named := named_zone(text)) != usual:
+                own = (zones.encoded[0] == code) & self.have(DATE) & ~self.have(OFFSET)
+                walls = seconds[own]
+                middle = int(np.clip(np.median(walls), 0, 2**32)) if len(walls) else 0
+                seconds[own] = to_instants(named, walls) if named else walls - offset_s(text, usual, middle)
+                parts[own] |= OFFSET
+        return Stamps(seconds, parts)
 
 
 @dataclass(frozen=True)

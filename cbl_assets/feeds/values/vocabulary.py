@@ -38,9 +38,10 @@ def words(text: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def key(heading: str) -> str:
-    """A heading without what varies between spellings of it. One in another script is kept as it is."""
+    """A heading without what varies between spellings of it. Letters of other scripts are kept."""
     heading = _REMARK.sub("", heading.lower().strip())
-    return "".join(words(heading)) or re.sub(r"[\W_]", "", heading)
+    other_scripts = "".join(letter for letter in heading[:300] if letter >= "\u0370" and letter.isalpha())
+    return "".join(words(heading)) + other_scripts
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,173 @@
+"""When each observation was made, and on which clock. Weather services often keep UTC or standard time."""
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cbl_assets.core.arrays import Floats, Ints
+from cbl_assets.feeds.arrow_buffers import strings
+from cbl_assets.feeds.files.source import Source
+from cbl_assets.feeds.files.table import Cells, Rows, Table, is_text
+from cbl_assets.feeds.questions import Answer, Question
+from cbl_assets.feeds.tables.data_rows import all_blank, opening_rows
+from cbl_assets.feeds.tables.weather.columns import CLOCK_PARTS, DATE_PARTS, WeatherColumns
+from cbl_assets.feeds.values.date_columns import Stamps, stamp_reader
+from cbl_assets.feeds.values.date_spellings import DATE, OFFSET, TIME
+from cbl_assets.feeds.values.stated_zones import fixed_zone, says_standard_time
+from cbl_assets.feeds.values.vocabulary import phrase, words
+from cbl_assets.feeds.values.zones import DAY_S, HOUR_S, changes_near, spelled, standard_time
+
+FEWEST_DAYS = 5  # for the daily rise and fall to be evidence
+LEAST_SWING_C = 2.0  # above and below the day's mean
+_STAMP_WITH_ZONE = re.compile(r"\d:\d\d(:\d\d)?\s?\(?(utc|gmt)[-+\d:]*", re.IGNORECASE)
+
+
+class WeatherTimes:
+    def __init__(self, source: Source, table: Table, columns: WeatherColumns) -> None:
+        self.source, self.table, self.columns = source, table, columns
+        roles = columns.roles
+        usual_order = columns.layout.mapping.date_order
+        self.read = stamp_reader(source, table, columns.positions("date", "observed_at"), usual_order)
+        self.day_roles = ["date"] if "date" in roles else list(DATE_PARTS) * columns.has_date_parts
+        self.clock_roles = [role for role in CLOCK_PARTS if role in roles and "hour" in roles]
+        if "observed_at" in roles:
+            self.clock_roles = ["observed_at"]
+        opening = opening_rows(table, self.positions, self.positions[0])
+        self.is_hhmm, self.first_wall, self.has_offsets = False, 0, False
+        if opening is not None and len(timed := opening.where(~all_blank(opening, self.positions))):
+            self._learn_from(timed)
+
+    def _learn_from(self, opening: Rows) -> None:
+        roles = self.columns.roles
+        is_named = "observed_at" in roles and "observed_at" not in self.columns.by_words
+        if "date" in roles and not is_named and (self.read(opening[roles["date"]]).seconds % DAY_S).any():
+            self.clock_roles = []  # the date has the time too
+        if self.clock_roles and not _is_temporal(clock := opening[roles[self.clock_roles[0]]]):
+            self.is_hhmm = any(re.match(r"\d{3,4}\b(?![-/.])", text) for text in clock.texts)
+        stamps = self.stamps(opening)
+        self.first_wall, self.has_offsets = int(stamps.seconds[-1]), bool(stamps.have(OFFSET).all())
+
+    @property
+    def positions(self) -> list[int]:
+        """The first is the one that every row of data has."""
+        is_whole = self.clock_roles == ["observed_at"] and self.day_roles != ["date"]
+        roles = [*self.clock_roles, *self.day_roles] if is_whole else [*self.day_roles, *self.clock_roles]
+        return self.columns.positions(*roles, "timezone")
+
+    def stamps(self, rows: Rows) -> Stamps:
+        days = [rows[at] for at in self.columns.positions(*self.day_roles)]
+        clock = [rows[at] for at in self.columns.positions(*self.clock_roles)]
+        if days and clock:
+            stamps = self.read(self._time_of_day(clock))
+            if not stamps.have(DATE).all():
+                stamps = stamps.on(self.read.dated(_joined(days, "-")))
+            clock[0].refuse(~stamps.have(DATE), "has no date or time. Write it like 2025-07-31 16:00.")
+        else:
+            (cells,) = days or clock
+            stamps = self.read.dated(cells)
+        if len(rows) > 1 and not stamps.have(TIME).any():
+            (clock or days)[0].refuse(
+                ~stamps.have(TIME), "has no time of day. Export hourly temperatures, not daily ones."
+            )
+        if "timezone" in self.columns.roles:
+            return stamps.in_zones(rows[self.columns.roles["timezone"]], self.source.zone)
+        return stamps
+
+    def _time_of_day(self, cells: list[Cells]) -> Cells:
+        """Beside a date, 16 and 1600 UTC are times too."""
+        if len(cells) > 1 or _is_temporal(cells[0]):
+            return _joined(cells, ":")
+
+        def with_colon(text: str) -> str:
+            bare = re.fullmatch(r"(\d{1,4})( ?[A-Za-z]{1,4})?", text)
+            if not bare or (len(bare[1]) < 3 and not self.is_hhmm and bare[2]):  # such as 4 PM
+                return text
+            digits = bare[1].zfill(4) if self.is_hhmm or len(bare[1]) > 2 else f"{bare[1]}00"
+            return f"{digits[:-2]}:{digits[-2:]}{bare[2] or ''}"
+
+        return cells[0].rewritten(with_colon)
+
+    def stated_zone(self) -> tzinfo | None:
+        """The clock of times with no offset, if the mapping, a heading, the layout or the title gives it."""
+        own, mapping = self.source.mapping, self.columns.mapping
+        headings = " ".join(self.table.headings[at] for at in self.positions)
+        title = "" if self.columns.layout.name or own.timezone else _about_times(self.table.title)
+        if not own.timezone and not own.standard_time:
+            by_layout = ZoneInfo(mapping.timezone) if mapping.timezone else None
+            by_title = None if says_standard_time(headings) or "local" in words(headings) else fixed_zone(title)
+            if zone := fixed_zone(headings) or by_layout or by_title:
+                return zone
+        is_standard = mapping.standard_time or says_standard_time(f"{headings} {title}")
+        if is_standard and (own.standard_time or "standard_time" not in own.model_fields_set):
+            self.source.note("Times are the station's standard time all year (setting: standard_time).")
+            return standard_time(self.source.zone, self.first_wall) if self.source.zone != UTC else UTC
+        return self.source.zone if own.timezone or "local" in words(headings) else None
+
+
+def _about_times(title: list[list[str]]) -> str:
+    """The lines of a title that speak of times, apart from stamps such as the moment of the download."""
+    lines = (_STAMP_WITH_ZONE.sub("", " ".join(cells)) for cells in title)
+    return " ".join(line for line in lines if phrase(line).has("time", "date", "timezone") or "times" in words(line))
+
+
+def _is_temporal(cells: Cells) -> bool:
+    return not is_text(cells) and pa.types.is_temporal(cells.array.type)
+
+
+def _joined(parts: list[Cells], mark: str) -> Cells:
+    """Year, month and day as one date, or hour and minute as one time."""
+    if len(parts) == 1:
+        return parts[0]
+    texts = [cells.rewritten(lambda text: text.zfill(2)).array.dictionary_decode() for cells in parts]
+    heading = ", ".join(cells.heading for cells in parts)
+    return replace(parts[0], heading=heading, array=pc.binary_join_element_wise(*texts, strings([mark])[0]))
+
+
+def clock_matters(source: Source) -> bool:
+    """Whether local time ever differs from UTC."""
+    return any(datetime(2025, month, 1, tzinfo=source.zone).utcoffset() for month in (1, 7))
+
+
+def clock_question(source: Source, cause: str, line: int | None, *, seems_utc: bool = False) -> Question:
+    answers = [
+        Answer("the times are in UTC", {"timezone": "UTC"}, likely=seems_utc),
+        Answer("they are standard time all year", {"timezone": str(source.zone), "standard_time": True}),
+        Answer("they are local time, which follows the clock changes", {"timezone": str(source.zone)}),
+    ]
+    return Question(f"{cause} Which clock are its times on?", answers, line=line)
+
+
+def check_local_time(source: Source, wall: Ints, temp_c: Floats, lines: Ints) -> None:
+    """Ask about times that were taken as local, but do not behave so."""
+    for change in changes_near(source.zone, wall):
+        skipped = change.covers(wall) & (not change.repeats)
+        # One late report can straddle the change. A value in the hour after as well is one hour too many.
+        twice = skipped & np.isin(wall + change.shift_s, wall)
+        if twice.any():
+            when = spelled(wall[twice.argmax()])
+            cause = f"The file has a temperature for {when}, which the clocks of {source.zone} skipped."
+            raise clock_question(source, cause, int(lines[twice.argmax()]))
+    warmest = _warmest_hour(wall, temp_c)
+    if warmest is not None and not 9 <= warmest <= 20:
+        ahead = datetime.fromtimestamp(0, UTC).replace(year=2025).astimezone(source.zone).utcoffset()
+        if ahead and 12 <= (warmest + ahead.total_seconds() / HOUR_S) % 24 <= 18:
+            cause = f"The file's days are warmest at about {warmest:.0f}:00, which is afternoon only if that is UTC."
+            raise clock_question(source, cause, None, seems_utc=True)
+
+
+def _warmest_hour(wall: Ints, temp_c: Floats) -> float | None:
+    """The peak of the daily cycle, from whole days, if there are enough of them and the cycle is marked."""
+    day = np.unique(wall // DAY_S, return_inverse=True)[1]
+    hours_covered = np.bincount(np.unique(day * 24 + wall % DAY_S // HOUR_S) // 24)
+    is_whole = hours_covered >= 22
+    if is_whole.sum() < FEWEST_DAYS:
+        return None
+    above_days_mean = temp_c - (np.bincount(day, temp_c) / np.bincount(day))[day]
+    turn = np.exp(2j * np.pi * (wall % DAY_S) / DAY_S)
+    cycle = 2 * (above_days_mean * turn)[is_whole[day]].mean()
+    return float(np.angle(cycle) / (2 * np.pi) * 24 % 24) if abs(cycle) >= LEAST_SWING_C else None

@@ -1,0 +1,34 @@
+"""The clock that a heading or a title names: UTC, a fixed offset, or standard time all year."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+
+_OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)\s?([-+−])\s?(\d\d?)(?::?([0-5]\d))?(?!\d)")
+_UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu|universal time|weltzeit)(?![a-z])")
+_STANDARD = re.compile(r"(?<![a-z])lst(?![a-z])|(standard|normal|winter|vinter)[ _]?(time|zeit|tid|tijd)|heure normale")
+
+
+def fixed_zone(text: str) -> tzinfo | None:
+    """UTC, or an offset from it."""
+    text = _spaced(text)
+    if (offset := _OFFSET.search(text)) and int(offset[2]) <= 14:
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(ahead if offset[1] == "+" else -ahead)
+    return UTC if _UTC.search(text) else None
+
+
+def says_standard_time(text: str) -> bool:
+    return bool(_STANDARD.search(_spaced(text)))
+
+
+def without_zone(heading: str) -> str:
+    """A heading in lower case, without the words that name its clock."""
+    text = _spaced(heading)
+    for pattern in (_OFFSET, _UTC, _STANDARD):
+        text = pattern.sub(" ", text)
+    return text
+
+
+def _spaced(text: str) -> str:
+    """In lower case, with the words of startTimeUTC apart."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
