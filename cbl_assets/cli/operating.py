@@ -52,8 +52,8 @@ def bring_up_to_date(
 
             with open_instance(programme.folder) as instance:
                 catch_up(programme, warehouse, instance, study=study)
-        # The state itself shows these three.
-        told = ("file_rejected", "day_blocked", "feed_overdue")
+        # The state itself shows these.
+        told = ("file_rejected", "file_held", "day_blocked", "feed_overdue")
         raised = [alert.message for alert in alerts_after(warehouse, known) if alert.code not in told]
         return read_state(programme, warehouse), raised
 
@@ -67,7 +67,7 @@ def run(
 ) -> None:
     """Load what is new, settle what it touches, and publish.
 
-    Exits with 1 while a file is rejected or a day is blocked; all the rest is still processed.
+    Exits with 1 while a file is rejected or held, or a day is blocked; all the rest is still processed.
     """
     from cbl_assets.cli.summary import print_state
 
@@ -113,21 +113,44 @@ def status(directory: Directory = HERE) -> None:
 
 
 def release(
-    words: Annotated[list[str], typer.Argument(metavar="[DIR] DAY", help="A day, or FIRST/LAST.")],
+    words: Annotated[list[str] | None, typer.Argument(metavar="[DIR] DAY", help="A day, or FIRST/LAST.")] = None,
+    *,
     why: Annotated[str, typer.Option(metavar="TEXT", help="The reason, which is recorded.")],
     meter: Annotated[str | None, typer.Option(metavar="M", help="Accept this meter's day or payment.")] = None,
+    file: Annotated[
+        str | None, typer.Option(metavar="PATH", help="Accept this held or outranked feed file. Give no DAY.")
+    ] = None,
 ) -> None:
-    """Accept a blocked day, or a meter's flagged day or held payment, as it is."""
+    """Accept a blocked day, a meter's flagged day or held payment, or a held feed file, as it is."""
+    from cbl_assets.pipeline.loading.releases import release_files
+    from cbl_assets.pipeline.publishing import republish
     from cbl_assets.pipeline.releases import release_days, release_meter
     from cbl_assets.warehouse.database import open_warehouse, require_warehouse
 
-    directory, span = folder_and("DAY", words)
-    first, _, last = span.partition("/")
-    folder, days = Folder.existing(directory), (parse_day(first), parse_day(last or first))
+    words = words or []
+    if file is None:
+        if not words:
+            raise UsageError("Say what to release: a DAY, or --file PATH.")
+        directory, span = folder_and("DAY", words)
+        first, _, last = span.partition("/")
+        days = (parse_day(first), parse_day(last or first))
+    elif meter is not None or len(words) > 1:
+        raise UsageError("--file takes no DAY and no --meter. To release several files, name their folder.")
+    else:
+        directory = Path(*words)
+    folder = Folder.existing(directory)
     require_warehouse(folder)
     with progress(), open_warehouse(folder) as warehouse:
-        released = release_days(warehouse, *days, why) if meter is None else release_meter(warehouse, meter, *days, why)
-    say(f"Released {counted(len(released), 'day')} from {released[0]}. The next `cbl run` settles what that frees.")
+        if file is not None:
+            names = release_files(folder, warehouse, file, why)
+            released = names[0] if len(names) == 1 else f"{len(names):,} files"
+        else:
+            freed = (
+                release_days(warehouse, *days, why) if meter is None else release_meter(warehouse, meter, *days, why)
+            )
+            released = f"{counted(len(freed), 'day')} from {freed[0]}"
+        republish(folder, warehouse)
+    say(f"Released {released}. The next `cbl run` settles what that frees.")
 
 
 def alerts(

@@ -1,6 +1,6 @@
 """What readers hand over, whatever the file's format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -51,7 +51,7 @@ class Feed:
     kind: Literal["meter", "weather"]
     format: str
     assumptions: list[str]  # complete once `batches` is exhausted
-    batches: Iterator[pa.Table]  # of bounded size; may raise FeedError at any point
+    batches: Iterable[pa.Table]  # of bounded size; may raise FeedError at any point
     # These too are complete once `batches` is exhausted.
     columns: list[ColumnUse] = field(default_factory=list)
     quarantined: list[pa.Table] = field(default_factory=list)  # with QUARANTINE_COLUMNS

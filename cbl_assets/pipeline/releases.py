@@ -52,9 +52,14 @@ def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, 
 
 
 def _record(warehouse: Warehouse, day: date, meter_key: int | None, checks: list[str], flags: int, why: str) -> None:
+    record_release(warehouse, day, meter_key, checks, flags, *signed(why))
+
+
+def signed(why: str) -> tuple[str, str]:
+    """The reason and the user, which are kept with every release."""
     if not why.strip():
         raise UsageError("--why needs a reason, which is kept with the release.")
-    record_release(warehouse, day, meter_key, checks, flags, why, _user())
+    return why, _user()
 
 
 def _user() -> str:

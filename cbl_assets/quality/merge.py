@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cbl_assets.core.arrays import Bools, Floats, Ints
+from cbl_assets.quality.channels import Channels
 from cbl_assets.warehouse.columns import to_matrix, to_numpy
 
 
@@ -34,7 +35,7 @@ class Merged:
 
 def merge_day(reports: Reports, meters: int, intervals: int, interval_minutes: int) -> Merged:
     kwh, estimated = np.full((meters, intervals), np.nan), np.zeros((meters, intervals), bool)
-    table, steps = reports.table, to_numpy(reports.table["step_minutes"])
+    table, steps = reports.table, _likely_steps(reports.table)
     plain = (np.bincount(reports.meter)[reports.meter] == 1) & (steps == interval_minutes)
     plain &= to_numpy(pc.is_null(table["channel"])) & to_numpy(pc.is_null(table["estimated"]))
     simple = reports.some(plain)
@@ -69,55 +70,67 @@ def _resolve(reports: Reports, step: int, width: int) -> tuple[Ints, Floats, Boo
         rows = order[turn == number]
         winner[which[rows]] = np.where(np.isnan(values[rows]), winner[which[rows]], rows[:, None])
     has, columns = winner >= 0, np.arange(width)
-    meters, starts = np.unique(series // len(names), return_index=True)
-    latest = _Latest(
+    meter, name = np.divmod(series, len(names))
+    naming, is_export = Channels.describe(names)
+    channels = Channels(
         kwh=np.where(has, values[winner, columns], np.nan),
         marked=has & marked[winner, columns],
         precedence=np.where(has, reports.precedence[winner], -1),
-        starts=starts,
+        file_id=to_numpy(reports.table["file_id"])[winner],
+        meter=meter,
+        naming=naming[name],
+        is_export=is_export[name],
     )
-    kinds = np.array([name.partition(":")[0] for name in names])[series % len(names), None]
-    return meters, *latest.net(is_net=kinds == "", is_export=kinds == "export")
+    return np.unique(meter), *channels.net()
+
+
+def _likely_steps(table: pa.Table) -> Ints:
+    """The minutes that each row's values last. Where its stamps are too few to tell, the meter's own interval."""
+    steps = to_numpy(table["step_minutes"])
+    if table["meter_step"].null_count == table.num_rows:
+        return steps
+    return np.where(to_numpy(table["step_known"]), steps, np.gcd(steps, to_numpy(table["meter_step"].fill_null(0))))
 
 
 def _at_step(reports: Reports, step: int, width: int) -> tuple[Floats, Bools]:
+    """Each row's values and estimate marks, cut into intervals of `step` minutes."""
     table, steps = reports.table, to_numpy(reports.table["step_minutes"])
     values, marked = np.full((table.num_rows, width), np.nan), np.zeros((table.num_rows, width), bool)
+    # A lone correction on the hour is one of the meter's finer readings, not an hour's worth.
+    nothing_shows = ~to_numpy(table["step_known"]) & to_numpy(table["meter_step"].is_null())
+    lasts = np.where(nothing_shows, step, _likely_steps(table))
     for own_step in np.unique(steps):
         rows, parts = np.flatnonzero(steps == own_step), own_step // step
         own = table.filter(steps == own_step)
-        coarse = to_matrix(own["kwh"], width // parts)
-        known = to_numpy(own["step_known"])
-        values[rows[known]] = np.repeat(coarse[known] / parts, parts, axis=1)
-        # A lone correction on the hour is one of the meter's finer readings, not an hour's worth.
-        values[rows[~known], ::parts] = coarse[~known]
+        coarse, filled = to_matrix(own["kwh"], width // parts), lasts[rows] // step
+        if parts > 1:
+            filled = _as_the_values_show(coarse, _finer_readings(reports, values, steps == step, rows), filled)
+        within = np.arange(width) % parts < filled[:, None]
+        values[rows] = np.where(within, np.repeat(coarse / filled[:, None], parts, axis=1), np.nan)
         flagged = rows[to_numpy(pc.is_valid(own["estimated"]))]
         marked[flagged] = np.repeat(to_matrix(own["estimated"], width // parts), parts, axis=1)
     return values, marked
 
 
-@dataclass(frozen=True)
-class _Latest:
-    """The winning values of each channel, as series x intervals, with each meter's series together."""
+def _finer_readings(reports: Reports, values: Floats, is_fine: Bools, rows: Ints) -> Floats:
+    """For each of `rows`, its meter's fullest row of fine readings, exports aside; NaN if it has none."""
+    fine = np.flatnonzero(is_fine & ~(np.nansum(values, axis=1) < 0))
+    fine = fine[np.argsort((~np.isnan(values[fine])).sum(axis=1), kind="stable")]
+    fullest = np.full(reports.meter.max() + 1, -1)
+    fullest[reports.meter[fine]] = fine
+    chosen = fullest[reports.meter[rows]]
+    return np.where((chosen >= 0)[:, None], values[chosen], np.nan)
 
-    kwh: Floats
-    marked: Bools
-    precedence: Ints
-    starts: Ints  # each meter's first series
 
-    def net(self, is_net: Bools, is_export: Bools) -> tuple[Floats, Bools]:
-        """Add the channels up. A net value and an import channel say the same thing, so only the later counts."""
-        is_import = ~is_net & ~is_export
-        net_at, import_at = (self._most(np.where(kind, self.precedence, -1)) for kind in (is_net, is_import))
-        use_net = net_at > import_at
-        counts = np.where(is_net, use_net, ~use_net | (is_export & (import_at < 0)))
-        # Files often leave out the intervals with no export, but a missing import is a gap.
-        optional = is_export & self._most(~is_export)
-        values = np.where(counts & ~(optional & np.isnan(self.kwh)), self.kwh, 0)
-        values[self._most(~is_export) & (net_at < 0) & (import_at < 0)] = np.nan
-        return np.add.reduceat(values, self.starts), np.logical_or.reduceat(self.marked & counts, self.starts)
+def _as_the_values_show(coarse: Floats, fine: Floats, filled: Ints) -> Ints:
+    """How many fine intervals each row's values fill. Repeating the fine readings, or their sums, settles it."""
+    parts = fine.shape[1] // coarse.shape[1]
+    fine = fine.reshape(len(fine), -1, parts)
 
-    def _most(self, values: np.ndarray) -> np.ndarray:
-        """For each series, the maximum over its meter's series."""
-        sizes = np.diff(self.starts, append=len(values))
-        return np.repeat(np.maximum.reduceat(values, self.starts), sizes, axis=0)
+    def repeats(readings: Floats) -> Bools:
+        agreeing = np.where(np.isclose(coarse, readings) & (coarse != 0), coarse, np.nan)
+        count, given = (~np.isnan(agreeing)).sum(axis=1), (np.nan_to_num(coarse) != 0).sum(axis=1)
+        varied = np.fmax.reduce(agreeing, axis=1) > np.fmin.reduce(agreeing, axis=1)  # a flat load agrees by chance
+        return np.asarray(varied & (2 * count > given))
+
+    return np.where(repeats(fine.sum(axis=2)), parts, np.where(repeats(fine[:, :, 0]), 1, filled))

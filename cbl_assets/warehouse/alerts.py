@@ -100,11 +100,6 @@ def _unreported(warehouse: Warehouse, code: str, query: str) -> dict[str, tuple]
     return {row[0]: row[1:] for row in rows}
 
 
-def rejected_files(warehouse: Warehouse) -> dict[str, str]:
-    query = "select concat(path, ' ', sha256), error from feed_files where present and error is not null"
-    return dict(warehouse.rows(query))
-
-
 def newly_unlisted_meters(warehouse: Warehouse) -> list[str]:
     query = "select meter_id from meters where role = 'unlisted' and first_day is not null"
     return list(_unreported(warehouse, "meters_unlisted", query))

@@ -2,9 +2,9 @@
 
 # meter_keys and the like are left out: they never change what they have said.
 WRITTEN_BY = {
-    "feed_files": ("feed_files",),
+    "feed_files": ("feed_files", "quarantined", "file_releases"),
     "events": ("events",),
-    "meters": ("meters",),
+    "meters": ("meters", "enrolments"),
     "day_quality": ("days", "day_checks", "day_causes", "releases"),
     "baselines": (
         "baselines",

@@ -22,16 +22,22 @@ class Who(StrEnum):
     ENROLLED = "role = 'participant' and $day between enrolled_from and enrolled_to"
     CONTROLS = "role = 'control' and $day between enrolled_from and enrolled_to"
 
+    @property
+    def source(self) -> str:
+        """A day falls in at most one of a meter's enrolments. Without a day, the latest speaks for the meter."""
+        return "enrolments" if self in (Who.ENROLLED, Who.CONTROLS) else "meters"
+
 
 def select_meters(warehouse: Warehouse, who: Who, day: date | None = None) -> pa.Table:
-    query = f"select {_COLUMNS} from meters where {who} order by meter_key"
+    query = f"select {_COLUMNS} from {who.source} where {who} order by meter_key"
     return warehouse.arrow(query, day=day) if day else warehouse.arrow(query)
 
 
 def sample_meters(warehouse: Warehouse, who: Who, day: date) -> pa.Table:
     """The seeded sample of those that had reported before `day`."""
     return warehouse.arrow(
-        f"select {_COLUMNS} from meters where {who} and first_day < $day order by draw, meter_id limit {SAMPLE_METERS}",
+        f"select {_COLUMNS} from {who.source} where {who} and first_day < $day "
+        f"order by draw, meter_id limit {SAMPLE_METERS}",
         day=day,
     )
 
@@ -47,12 +53,12 @@ def cohorts(warehouse: Warehouse, first: date, day: date) -> pa.Table:
     """
     return warehouse.arrow(
         f"""with joined as (
-            select meter_key, min(day) as joined_on from meters
+            select meter_key, min(day) as joined_on, max(enrolled_from) as enrolled_from from enrolments
             inner join events on kind = 'reduce' and day between enrolled_from and enrolled_to
             where role = 'participant' and day between $first and $day group by meter_key
         )
         select {_COLUMNS}, dense_rank() over (order by joined_on, segment) as cohort, {Who.ENROLLED} as enrolled
-        from meters inner join joined using (meter_key) order by meter_id""",
+        from enrolments inner join joined using (meter_key, enrolled_from) order by meter_id""",
         first=first,
         day=day,
     )

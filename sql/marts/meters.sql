@@ -1,4 +1,4 @@
--- One row per meter in any feed.
+-- One row per meter in any feed. One that has enrolled several times shows its latest enrolment.
 select
     meter_id,
     role,

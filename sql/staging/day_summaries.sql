@@ -3,6 +3,7 @@ with expected as (
     select m.*, m.reported_intervals > 0 as reporting
     from meter_days as m
     anti join roster as r on m.meter_key = r.meter_key and r.enrolled_to < m.day
+        and (r.next_from is null or m.day < r.next_from)
     -- Once there is a meters file, a meter that it does not list has no say in a day's verdict.
     where m.meter_key in (select meter_key from roster)
         or not exists (from feed_files where kind = 'meters' and loaded_at is not null)

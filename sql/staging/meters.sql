@@ -1,18 +1,2 @@
--- One row per meter seen in any feed. Without a meters file, a meter takes part from its first reading.
-with meters_file as (
-    select count(loaded_at) > 0 as given from feed_files where kind = 'meters'
-)
-
-select
-    k.meter_key,
-    k.meter_id,
-    k.draw,
-    k.first_day,
-    case when f.given then coalesce(r.role, 'unlisted') else 'participant' end as role,
-    r.segment,
-    r.station_id,
-    case when f.given then coalesce(r.enrolled_from, date '0001-01-01') else k.first_day end as enrolled_from,
-    coalesce(r.enrolled_to, date '9999-12-31') as enrolled_to
-from meter_keys as k
-left join roster as r using (meter_key)
-cross join meters_file as f
+-- One row per meter seen in any feed, with its latest enrolment. For who takes part on a day, see `enrolments`.
+select * exclude (is_latest) from enrolments where is_latest

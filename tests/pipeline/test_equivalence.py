@@ -109,7 +109,7 @@ def apply(site, kwh, kind, what):
         meter, number, factor = what
         one = np.full_like(kwh, np.nan)
         one[meter, number] = noisy(8, 31, seed=number)[meter, number] * factor
-        site.readings(one, f"fix{meter}")
+        site.readings(one, f"fix{meter}_{number}")
     elif kind == "events":
         site.events(*sorted(what))
     elif kind == "enrol":

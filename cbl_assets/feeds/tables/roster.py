@@ -46,11 +46,11 @@ _HINTS = {
 
 
 def read_roster(path: Path, *, settings: FeedSettings, name: str | None = None) -> pa.Table:
-    """One row a meter, with the columns of SCHEMA. Both enrolment dates are included in the enrolment."""
+    """One row an enrolment, with the columns of SCHEMA. Both enrolment dates are included in the enrolment."""
     with rejecting(path, name, settings):
         source = Source.at(path, name, settings, None)
         pieces = [piece for found in only_table(source, SYNONYMS, ["meter_id"]) for piece in _pieces(*found)]
-        return _one_row_each(pa.concat_tables(pieces)) if pieces else SCHEMA.empty_table()
+        return _distinct_enrolments(pa.concat_tables(pieces)) if pieces else SCHEMA.empty_table()
 
 
 def _pieces(source: Source, table: Table, headings: Headings) -> Iterator[pa.Table]:
@@ -109,18 +109,23 @@ def _dates(cells: Cells, read: StampReader) -> pa.Array:
     return to_arrow((stamps.seconds // DAY_S).astype(np.int32), pa.date32(), ~given)
 
 
-def _one_row_each(table: pa.Table) -> pa.Table:
+def _distinct_enrolments(table: pa.Table) -> pa.Table:
+    """Without the rows that repeat another. A meter's other rows must not overlap."""
     codes, meter_ids = encode(table["meter_id"])
-    if len(meter_ids) < len(table):
-        firsts = np.unique(codes, return_index=True)[1]
-        for name in SCHEMA.names[1:]:
-            values = encode(table[name])[0]
-            if (differs := values != values[firsts[codes]]).any():
-                row, lines = int(differs.argmax()), to_numpy(table["line"])
-                raise FeedError(
-                    f"Meter {quoted(meter_ids[codes[row]].as_py())} is also on line {lines[firsts[codes[row]]]}, "
-                    f"with another {name}. List each meter once.",
-                    line=int(lines[row]),
-                )
-        table = table.take(to_arrow(firsts))
-    return table.select(SCHEMA.names)
+    if len(meter_ids) == len(table):
+        return table.select(SCHEMA.names)
+    values = np.column_stack([encode(table[name])[0] for name in SCHEMA.names])
+    rows = np.sort(np.unique(values, axis=0, return_index=True)[1])
+    first = to_numpy(table["enrolled_from"].cast(pa.int32()), np.iinfo(np.int32).min)
+    last = to_numpy(table["enrolled_to"].cast(pa.int32()), np.iinfo(np.int32).max)
+    in_order = rows[np.lexsort((first[rows], codes[rows]))]
+    earlier, later = in_order[:-1], in_order[1:]
+    for pair in np.flatnonzero((codes[earlier] == codes[later]) & (first[later] <= last[earlier]))[:1]:
+        one, other = sorted((earlier[pair], later[pair]))
+        name, lines = SCHEMA.names[(values[one] != values[other]).argmax()], to_numpy(table["line"])
+        raise FeedError(
+            f"Meter {quoted(meter_ids[codes[one]].as_py())} is also on line {lines[one]}, with another {name}, for "
+            "some of the same days. List it once, or give its rows enrolment dates that do not overlap.",
+            line=int(lines[other]),
+        )
+    return table.take(to_arrow(rows)).select(SCHEMA.names)

@@ -1,138 +1,207 @@
-"""Taking in the feed files: each is loaded whole, or rejected whole."""
+"""Taking in the feed files: each is loaded, held or rejected by itself."""
 
-import hashlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.programme import Programme
 from cbl_assets.feeds.feed import Feed
 from cbl_assets.feeds.reading import open_feed
+from cbl_assets.pipeline.loading.arrivals import Arrival, Contents, Intake
 from cbl_assets.pipeline.loading.events import load_events
-from cbl_assets.pipeline.loading.listing import FeedFile, changes, feed_files, reader_hash, stamp_of
+from cbl_assets.pipeline.loading.holds import RefusedFilesError
+from cbl_assets.pipeline.loading.listing import FeedFile, changes, feed_files, stamp_of
 from cbl_assets.pipeline.loading.readings import load_readings
+from cbl_assets.pipeline.loading.rereading import ReadAlikeError, unless_it_moves_money
 from cbl_assets.pipeline.loading.roster import load_roster
 from cbl_assets.pipeline.loading.weather import load_weather
 from cbl_assets.quality.usual import HISTORY_DAYS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.changed_days import mark_changed_days
-from cbl_assets.warehouse.feeds.files import (
-    Contents,
-    Sighting,
-    record_load,
-    record_removals,
-    record_sighting,
-    sightings,
-)
 from cbl_assets.warehouse.feeds.meter_keys import MeterKeys
+from cbl_assets.warehouse.feeds.ranks import compare_new_files
 
 log = logging.getLogger(__name__)
 
+# For each of listing.LIST_KINDS: replaces what is stored with the file's rows, and returns their number.
+LIST_LOADERS: dict[str, Callable[[Programme, Warehouse, FeedFile], int]] = {
+    "meters": load_roster,
+    "events": load_events,
+}
+
 _BATCH_ROWS_PER_GB = 600_000
+_SMALL_FILE_BYTES = 2 * 2**20
+_MOST_FILES_TOGETHER = 2000
 
 
-class _StillChangingError(Exception):
+class _StillChangingError(FeedError):
     """The file changed while it was being read."""
 
 
-@dataclass
-class Loader:
-    programme: Programme
-    warehouse: Warehouse
-    keys: MeterKeys
-    hasher: ThreadPoolExecutor
-    known: dict[str, Sighting]
-    loaded: list[str] = field(default_factory=list)
+def load_feeds(programme: Programme, warehouse: Warehouse) -> list[str]:
+    """Load what is new or changed, and mark what that makes stale. Returns the names of the files loaded."""
+    with ThreadPoolExecutor(1) as hasher:
+        intake = Intake(programme, warehouse, hasher)
+        files = feed_files(programme.folder)
+        intake.note_removals(files)
+        loader = _Loader(programme, warehouse, intake, files)
+        loader.take(intake.arrivals(changes(programme, warehouse, files)[0]))
+        if loader.loaded:
+            # What a held file lacks may have come in another.
+            loader.take(intake.held_for_losses(files))
+    compare_new_files(warehouse)
+    mark_changed_days(warehouse, programme.clock, HISTORY_DAYS)
+    return loader.loaded
 
-    def take(self, file: FeedFile) -> None:
-        known, digest = self.known.get(file.name), self.hasher.submit(_sha256, file)
-        file_id = known.file_id if known else len(self.known)
 
-        def sighting(error: str | None = None) -> Sighting:
-            reader = reader_hash(self.programme, file, rejected=error is not None)
-            return Sighting(file_id, file.name, file.kind, file.stamp, digest.result(), reader, error)
+class _Loader:
+    def __init__(self, programme: Programme, warehouse: Warehouse, intake: Intake, files: list[FeedFile]) -> None:
+        self.programme, self.warehouse, self.intake, self.files = programme, warehouse, intake, files
+        self.keys = MeterKeys(warehouse)
+        self.batch_rows = int(min(programme.settings.compute.memory_gb, 4) * _BATCH_ROWS_PER_GB)
+        self.loaded: list[str] = []
+        self._refused: list[tuple[Arrival, FeedError]] = []
 
-        if known and replace(known, stamp=file.stamp, present=True) == sighting():
-            record_sighting(self.warehouse, sighting())
-            return
-        log.info("Loading %s", file.name)
-        try:
-            self._attempt(file_id, file, sighting)
-            self.known[file.name] = sighting()
-            self.loaded.append(file.name)
-        except _StillChangingError:
-            log.warning("%s is still being written, and is left for the next run.", file.name)
-        except FeedError as error:
-            error.path = error.path or file.name
-            self.known[file.name] = sighting(str(error))
-            record_sighting(self.warehouse, self.known[file.name])
+    def take(self, arrivals: Sequence[Arrival]) -> None:
+        small = [
+            arrival for arrival in arrivals if arrival.file.kind == "meter" and arrival.file.size <= _SMALL_FILE_BYTES
+        ]
+        together = {arrival.file.name for arrival in small}
+        for arrival in arrivals:
+            if arrival.file.name not in together:
+                log.info("Loading %s", arrival.file.name)
+                self._commit([arrival], self._load_alone)
+        for outdated in (True, False):
+            self._take_together(arrival for arrival in small if arrival.outdated == outdated)
+        self._note_refusals()
 
-    def _attempt(self, file_id: int, file: FeedFile, sighting: Callable[[], Sighting]) -> None:
-        try:
-            with self.warehouse.transaction():
-                contents, seen = self._read(file_id, file), sighting()
-                if stamp_of(file.path)[1] != file.stamp:
-                    raise _StillChangingError
-                record_load(self.warehouse, seen, file.modified_ns, contents)
-        except (FeedError, _StillChangingError):
+    def _take_together(self, arrivals: Iterable[Arrival]) -> None:
+        """Small meter files are read into memory one by one, and then stored in one transaction."""
+        batch: list[Arrival] = []
+        feeds: dict[str, Feed] = {}
+        rows = 0
+
+        def load(some: Sequence[Arrival]) -> list[Contents]:
+            again = [feeds[arrival.file.name] for arrival in some]
+            return load_readings(self.intake, self.keys, some, again)
+
+        def flush() -> None:
+            if batch:
+                log.info("Loading %s%s", batch[0].file.name, f" and {len(batch) - 1:,} more" if batch[1:] else "")
+                self._commit(batch, load)
+
+        for arrival in arrivals:
+            try:
+                read = self._read_whole(arrival.file)
+            except FeedError as error:
+                self._refused.append((arrival, error))
+                continue
+            if read is None:
+                self._commit([arrival], self._load_alone)
+                continue
+            batch.append(arrival)
+            feeds[arrival.file.name], rows = read, rows + sum(map(len, read.batches))
+            if rows >= self.batch_rows or len(batch) >= _MOST_FILES_TOGETHER:
+                flush()
+                batch, feeds, rows = [], {}, 0
+        flush()
+
+    def _read_whole(self, file: FeedFile) -> Feed | None:
+        """None if it unpacks to too much."""
+        feed, batches, rows = self._open(file), [], 0
+        for batch in feed.batches:
+            batches.append(batch)
+            if (rows := rows + len(batch)) >= self.batch_rows:
+                return None
+        return replace(feed, batches=batches)
+
+    def _commit(self, arrivals: Sequence[Arrival], load: Callable[[Sequence[Arrival]], list[Contents]]) -> None:
+        """One transaction. If some of the files are refused, it is rolled back and the others are tried again."""
+        while arrivals:
+            try:
+                with self.warehouse.transaction():
+                    contents = load(arrivals)
+                    if changing := [arrival.file.name for arrival in arrivals if _has_changed(arrival.file)]:
+                        raise RefusedFilesError(dict.fromkeys(changing, _StillChangingError("")))
+                    self.intake.note_loads(arrivals, contents)
+                self.loaded += [arrival.file.name for arrival in arrivals if not arrival.outdated]
+                return
+            except ReadAlikeError:
+                self.keys.forget()
+                self.intake.note_unchanged(arrivals)
+                return
+            except RefusedFilesError as refused:
+                errors = refused.errors
+            except FeedError as error:
+                errors = {arrival.file.name: error for arrival in arrivals}
             self.keys.forget()
-            if stamp_of(file.path)[1] != file.stamp:
-                raise _StillChangingError from None
-            raise
+            self._refused += [
+                (arrival, errors[arrival.file.name]) for arrival in arrivals if arrival.file.name in errors
+            ]
+            arrivals = [arrival for arrival in arrivals if arrival.file.name not in errors]
 
-    def _read(self, file_id: int, file: FeedFile) -> Contents:
-        if file.kind == "unknown":
-            raise FeedError("no feed belongs here. Use meter/, weather/, events.csv or meters.csv, or move it out.")
-        if not file.path.is_file():
-            raise FeedError("this is not a file that can be read. Repair or remove it.")
-        if file.kind in ("events", "meters"):
-            self._require_only_one(file)
-            if file.kind == "events":
-                return Contents(load_events(self.programme, self.warehouse, file))
-            return Contents(load_roster(self.programme, self.warehouse, file, self.keys))
-        if file.kind == "meter":
-            return load_readings(self.programme, self.warehouse, file_id, self._open(file), self.keys)
-        return load_weather(self.programme, self.warehouse, file_id, self._open(file))
+    def _note_refusals(self) -> None:
+        settled = []
+        for arrival, error in self._refused:
+            if isinstance(error, _StillChangingError) or _has_changed(arrival.file):
+                log.warning("%s is still being written, and is left for the next run.", arrival.file.name)
+            else:
+                settled.append((arrival, error))
+        self.intake.note_refusals(settled)
+        self._refused = []
 
-    def _require_only_one(self, file: FeedFile) -> None:
-        rivals = [other for other in feed_files(self.programme.folder) if other.kind == file.kind]
+    def _load_alone(self, arrivals: Sequence[Arrival]) -> list[Contents]:
+        [arrival] = arrivals
+        if arrival.file.kind == "meter":
+            return load_readings(self.intake, self.keys, arrivals, [self._open(arrival.file)])
+        load = partial(self._load_weather if arrival.file.kind == "weather" else self._load_list, arrival)
+        return [unless_it_moves_money(self.warehouse, load) if arrival.outdated else load()]
+
+    def _load_weather(self, arrival: Arrival) -> Contents:
+        feed = self._open(arrival.file)
+        self.intake.give_versions([arrival])
+        reports = load_weather(self.programme, self.warehouse, arrival.file, arrival.delivery, feed)
+        return Contents(reports, None, feed.format, feed.assumptions)
+
+    def _load_list(self, arrival: Arrival) -> Contents:
+        file = arrival.file
+        if file.kind not in LIST_LOADERS:
+            places = ", ".join(f"{kind}.csv" for kind in sorted(LIST_LOADERS))
+            raise FeedError(f"no feed belongs here. Use meter/, weather/, {places}, or move it out.")
+        _require_file(file)
+        rivals = [other.name for other in self.files if other.kind == file.kind]
         if len(rivals) > 1:
-            raise FeedError(f"there are several {file.kind} files ({', '.join(f.name for f in rivals)}). Keep one.")
+            raise FeedError(f"there are several {file.kind} files ({', '.join(rivals)}). Keep one.")
+        rows = LIST_LOADERS[file.kind](self.programme, self.warehouse, file)
+        self.keys.forget()  # the list may have named new meters
+        return Contents(rows)
 
     def _open(self, file: FeedFile) -> Feed:
+        _require_file(file)
         settings = self.programme.settings
         feed = open_feed(
             file.path,
             timezone=settings.program.timezone,
             settings=settings.feeds,
             name=file.name,
-            batch_rows=int(min(settings.compute.memory_gb, 4) * _BATCH_ROWS_PER_GB),
+            batch_rows=self.batch_rows,
         )
-        if feed.kind != file.kind:
-            raise FeedError(f"this is a {feed.kind} file. Move it to feeds/{feed.kind}/.")
+        require_kind(feed.kind, file.kind)
         return feed
 
 
-def _sha256(file: FeedFile) -> str | None:
-    """None if the file cannot be read; the reader says why."""
+def require_kind(found: str, expected: str) -> None:
+    if found != expected:
+        raise FeedError(f"this is a {found} file. Move it to feeds/{found}/.")
+
+
+def _require_file(file: FeedFile) -> None:
     if not file.path.is_file():
-        return None
-    try:
-        with file.path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return None
+        raise FeedError("this is not a file that can be read. Repair or remove it.")
 
 
-def load_feeds(programme: Programme, warehouse: Warehouse) -> list[str]:
-    """Load what is new or changed, and mark what that makes stale. Returns the names of the files loaded."""
-    with warehouse.transaction():
-        record_removals(warehouse, changes(programme, warehouse)[1])
-    with ThreadPoolExecutor(1) as hasher:
-        loader = Loader(programme, warehouse, MeterKeys(warehouse), hasher, sightings(warehouse))
-        for file in changes(programme, warehouse)[0]:
-            loader.take(file)
-    mark_changed_days(warehouse, programme.clock, HISTORY_DAYS)
-    return loader.loaded
+def _has_changed(file: FeedFile) -> bool:
+    return stamp_of(file.path)[1] != file.stamp

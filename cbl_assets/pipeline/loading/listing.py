@@ -3,15 +3,20 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import fingerprint
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.feeds.files import sightings
+from cbl_assets.warehouse.feeds.files import read_records
 
-KINDS = ("meters", "events", "meter", "weather")
+# In the order of loading. A list is one file at the top of feeds/; the other kinds are folders.
+LIST_KINDS = ("meters", "events")
+KINDS = (*LIST_KINDS, "meter", "weather")
+# Raise this in a release whose readers can take the same file differently. Loaded files are then checked once.
+READER_VERSION = 2
 # What editors, file managers and unfinished transfers leave in a folder.
 _IGNORED_STARTS = (".", "~$", "__macosx", "thumbs.db", "desktop.ini")
 _IGNORED_ENDS = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".bak", "~")
@@ -24,6 +29,12 @@ class FeedFile:
     kind: str
     modified_ns: int
     stamp: str
+    released: bool = False  # the operator has accepted this content, which was held
+
+    @property
+    def size(self) -> int:
+        size = self.stamp.partition(" ")[0]
+        return int(size) if size.isdigit() else 0
 
 
 def stamp_of(path: Path) -> tuple[int, str]:
@@ -65,7 +76,7 @@ def kind_of(name: str) -> str:
     if nested:
         return top if top in ("meter", "weather") else "unknown"
     stem = top.partition(".")[0]
-    return stem if stem in ("events", "meters") else "unknown"
+    return stem if stem in LIST_KINDS else "unknown"
 
 
 def reader_hash(programme: Programme, file: FeedFile, *, rejected: bool) -> str:
@@ -74,19 +85,26 @@ def reader_hash(programme: Programme, file: FeedFile, *, rejected: bool) -> str:
     grid = (program.timezone, program.interval_minutes)
     if not rejected:
         return fingerprint(grid, feeds.for_file(file.name))
+    return fingerprint(grid, feeds, READER_VERSION, _release())
+
+
+@cache
+def _release() -> str:
     from importlib.metadata import version
 
-    return fingerprint(grid, feeds, version("cbl-assets"))
+    return version("cbl-assets")
 
 
-def changes(programme: Programme, warehouse: Warehouse) -> tuple[list[FeedFile], list[str]]:
+def changes(
+    programme: Programme, warehouse: Warehouse, files: list[FeedFile] | None = None
+) -> tuple[list[FeedFile], list[str]]:
     """The files that may hold something new, and the names of those that have gone."""
-    known = {name: seen for name, seen in sightings(warehouse).items() if seen.present}
-    files = feed_files(programme.folder)
+    known = {name: record for name, record in read_records(warehouse).items() if record.present}
+    files = feed_files(programme.folder) if files is None else files
 
     def unchanged(file: FeedFile) -> bool:
         seen = known.get(file.name)
-        if seen is None or seen.stamp != file.stamp:
+        if seen is None or seen.stamp != file.stamp or (not seen.error and seen.reader_version != READER_VERSION):
             return False
         return seen.reader_hash == reader_hash(programme, file, rejected=seen.error is not None)
 

@@ -1,39 +1,95 @@
-"""A meter file into the warehouse."""
+"""Meter files into the warehouse: one large file, or many small ones together."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
-import pyarrow as pa
-
-from cbl_assets.compute.shards import side_by_side
-from cbl_assets.core.arrays import Columns
-from cbl_assets.core.programme import Programme
+from cbl_assets.core.errors import FeedError
+from cbl_assets.core.words import counted
 from cbl_assets.feeds.feed import Feed
-from cbl_assets.pipeline.loading.pivot import Pivot
-from cbl_assets.pipeline.loading.spool import Spool
+from cbl_assets.pipeline.loading.arrivals import Arrival, Contents, Intake
+from cbl_assets.pipeline.loading.holds import HeldFileError, RefusedFilesError, is_much
+from cbl_assets.pipeline.loading.meter_rows import MeterRows
+from cbl_assets.pipeline.loading.rereading import judge_reread_meter_files
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.feeds.files import Contents
+from cbl_assets.warehouse.feeds.losses import LostReadings, lost_readings
 from cbl_assets.warehouse.feeds.meter_keys import MeterKeys
-from cbl_assets.warehouse.feeds.reported import replace_reported
+from cbl_assets.warehouse.feeds.quarantine import replace_quarantine
+from cbl_assets.warehouse.feeds.reported import (
+    add_reported,
+    compare_staged,
+    drop_staged,
+    replace_with_staged,
+    stage_reported,
+)
 
-_HELD_BYTES_PER_GB = 200 * 2**20
+_DAY_MINUTES = 24 * 60
 
 
-def load_readings(programme: Programme, warehouse: Warehouse, file_id: int, feed: Feed, keys: MeterKeys) -> Contents:
-    """Replace what the file gave before."""
+def load_readings(
+    intake: Intake, keys: MeterKeys, arrivals: Sequence[Arrival], feeds: Sequence[Feed]
+) -> list[Contents]:
+    """Replace what the files gave before. The caller rolls back if this raises."""
+    programme, warehouse = intake.programme, intake.warehouse
+    settings = programme.settings
     with tempfile.TemporaryDirectory(dir=programme.folder.scratch) as folder:
-        spool = Spool(Path(folder), programme.clock, int(programme.settings.compute.memory_gb * _HELD_BYTES_PER_GB))
-        # The next batch is read while this one is sorted.
-        keyed = ((batch, keys.of(batch["meter_id"])) for batch in feed.batches)
-        for _ in side_by_side(lambda pair: spool.add(*pair), keyed, workers=1, ahead=1):
-            pass
-        ends, meter_ids = [0], keys.ids
+        rows = MeterRows(feeds, keys, programme.clock, settings.feeds, Path(folder), settings.compute.memory_gb)
+        intake.give_versions(arrivals)
+        _store(warehouse, arrivals, rows)
+    if arrivals[0].outdated:
+        judge_reread_meter_files(warehouse, programme.clock, arrivals)
+    drop_staged(warehouse)
+    return [
+        Contents(count, int(ends_at) or None, feed.format, feed.assumptions)
+        for feed, count, ends_at in zip(feeds, rows.counts, rows.ends_at, strict=True)
+    ]
 
-        def pivoted(readings: Columns) -> pa.Table:
-            pivot = Pivot(spool, readings, meter_ids)
-            rows = pa.concat_tables(pivot.tables())
-            ends.append(pivot.ends_at)
-            return rows
 
-        replace_reported(warehouse, file_id, side_by_side(pivoted, spool.pieces()))
-    return Contents(spool.rows, max(ends) or None, feed.format, feed.assumptions)
+def _store(warehouse: Warehouse, arrivals: Sequence[Arrival], rows: MeterRows) -> None:
+    files, deliveries = [arrival.file for arrival in arrivals], [arrival.delivery for arrival in arrivals]
+    replacing = any(arrival.before.loaded_at for arrival in arrivals)
+    file_ids = [delivery.file_id for delivery in deliveries]
+    tables = rows.tables(file_id=file_ids, version_id=[delivery.version_id for delivery in deliveries])
+    if replacing:
+        stage_reported(warehouse, deliveries, tables)
+    else:
+        add_reported(warehouse, file_ids, tables)
+    _refuse({files[number].name: error for number, error in rows.refusals().items()})
+    replace_quarantine(warehouse, file_ids, rows.quarantined(file_id=file_ids))
+    if not replacing:
+        return
+    compare_staged(warehouse)
+    # A header alone is the way to withdraw a file, and a changed mapping is the operator's own doing.
+    in_doubt = {
+        delivery.file_id: file.name
+        for file, delivery, count in zip(files, deliveries, rows.counts, strict=True)
+        if count and not file.released and not delivery.same_bytes
+    }
+    if in_doubt:
+        losses = [lost for lost in lost_readings(warehouse) if lost.file_id in in_doubt and _takes_back_much(lost)]
+        _refuse({in_doubt[lost.file_id]: HeldFileError(_cause(lost), lost.amount) for lost in losses})
+    replace_with_staged(warehouse)
+
+
+def _refuse(errors: dict[str, FeedError]) -> None:
+    if errors:
+        raise RefusedFilesError(errors)
+
+
+def _takes_back_much(lost: LostReadings) -> bool:
+    large_share = lost.minutes > lost.stored_minutes / 3 and (lost.minutes >= _DAY_MINUTES or not lost.shares_a_day)
+    return large_share or is_much(max(lost.vanished_meters, lost.settled_meters), lost.stored_meters)
+
+
+def _cause(lost: LostReadings) -> str:
+    span = f"from {lost.first_day} to {lost.last_day}, for {counted(lost.meters, 'meter')}"
+    if not lost.shares_a_day:
+        return (
+            f"it has none of the readings that it gave {span}, so its name was probably used again. "
+            "Rename it, and both the old and the new readings will count."
+        )
+    share = max(lost.minutes / lost.stored_minutes, 0.01)
+    return (
+        f"it lacks {share:.0%} of the readings that it gave, {span}, so it may be cut off. "
+        "Send it whole, or rename it to keep the old readings too."
+    )

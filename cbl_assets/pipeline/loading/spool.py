@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cbl_assets.core.arrays import Columns, Ints
-from cbl_assets.core.clock import DAY, Clock, utc
-from cbl_assets.core.errors import FeedError
+from cbl_assets.core.arrays import Bools, Ints
+from cbl_assets.core.clock import DAY, Clock
 from cbl_assets.warehouse.columns import to_numpy
 
 PIECE_METERS = 8192
 PIECE_DAYS = 8
+FAULTS = pa.schema({"source": pa.int32(), "day": pa.date32(), "line": pa.int64(), "cause": pa.string()})
 _SERIES_COLUMNS = ("channel", "interval_minutes", "revised_at")
 
 
@@ -38,15 +38,11 @@ def narrow_steps(steps: Ints, owners: Ints, minutes: Ints, interval: int) -> Non
         steps[chosen] = np.gcd(steps[chosen], offset)
 
 
-def _whole_minutes(readings: pa.RecordBatch) -> Ints:
+def _minutes(readings: pa.RecordBatch) -> tuple[Ints, Bools]:
+    """Since 1970, and whether each stamp has seconds besides."""
     seconds = to_numpy(readings["interval_start"].cast(pa.int64()))
     minutes = seconds // 60
-    for row in np.flatnonzero(seconds != minutes * 60)[:1]:
-        raise FeedError(
-            f"meter {readings['meter_id'][row]} has a reading at {utc(seconds[row]):%Y-%m-%d %H:%M:%S} UTC, "
-            "which is not on a whole minute. Stamps must mark the starts of intervals."
-        )
-    return minutes.astype(np.int32)
+    return minutes.astype(np.int32), seconds != minutes * 60
 
 
 class Spool:
@@ -56,15 +52,21 @@ class Spool:
         self.clock = clock
         self.series: dict[Series, int] = {Series(): 0}
         self.rows = 0
+        self.faults: list[pa.Table] = []
         self._steps = np.zeros(0, np.int32)
         self._held: dict[tuple[int, int], list[pa.Table]] = defaultdict(list)
         self._spilled: dict[tuple[int, int], list[Path]] = defaultdict(list)
         self._held_bytes = 0
 
     def add(self, batch: pa.Table, keys: Ints) -> None:
+        """`keys` number the readings' sources: a source is one meter in one file."""
         # Chunk by chunk, which stays in the processor's cache.
-        minutes = np.concatenate([_whole_minutes(chunk) for chunk in batch.to_batches()])
-        readings = pa.table({"kwh": batch["kwh"], "key": keys, "minute": minutes} | self._extras(batch))
+        minutes, has_seconds = map(np.concatenate, zip(*map(_minutes, batch.to_batches()), strict=True))
+        lines = batch["line"].cast(pa.uint32())
+        if has_seconds.any():
+            self._note_broken_minutes(keys[has_seconds], minutes[has_seconds], lines.filter(has_seconds))
+        columns = {"kwh": batch["kwh"], "source": keys, "minute": minutes, "line": lines}
+        readings = pa.table(columns | self._extras(batch))
         self._note_steps(keys, minutes)
         self._hold(readings, keys // PIECE_METERS, minutes)
         self.rows += len(keys)
@@ -76,17 +78,21 @@ class Spool:
         """The longest step, in minutes, that fits all of a meter's stamps in the file and the programme's interval."""
         return self._steps[keys]
 
-    def pieces(self) -> Iterator[Columns]:
+    def pieces(self) -> Iterator[pa.Table]:
         """Each piece's readings, in the file's order. A meter's day lies in one piece."""
         for place in sorted(self._held):
             spilled = [pa.ipc.open_file(path.read_bytes()).read_all() for path in self._spilled[place]]
-            piece = pa.concat_tables([*spilled, *self._held.pop(place)], promote_options="default")
-            yield {name: to_numpy(piece[name]) for name in ("kwh", "key", "minute")} | {
-                name: to_numpy(piece[name].fill_null(none))
-                if name in piece.column_names
-                else np.broadcast_to(none, len(piece))
-                for name, none in (("series", 0), ("estimated", False))
-            }
+            yield pa.concat_tables([*spilled, *self._held.pop(place)], promote_options="default")
+
+    def _note_broken_minutes(self, sources: Ints, minutes: Ints, lines: pa.ChunkedArray) -> None:
+        distinct, which = np.unique(minutes, return_inverse=True)
+        days = pa.array([self.clock.day_of(minute * 60) for minute in distinct.tolist()]).take(which)
+        found = pa.table({"source": sources, "day": days, "line": lines})
+        found = found.group_by(["source", "day"]).aggregate([("line", "min")])
+        cause = pa.repeat("A reading is not on a whole minute. Stamps must mark the starts of intervals.", len(found))
+        self.faults.append(
+            pa.table([found["source"], found["day"], found["line_min"], cause], FAULTS.names).cast(FAULTS)
+        )
 
     def _spill(self) -> None:
         for place, parts in self._held.items():

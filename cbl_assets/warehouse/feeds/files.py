@@ -1,73 +1,94 @@
 """The ledger of feed files: what was last seen under each path, and which version is in force."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import pyarrow as pa
 
 from cbl_assets.warehouse.database import Warehouse
 
 
 @dataclass(frozen=True)
-class Sighting:
-    """The content last seen under a path, and what became of it."""
-
+class FileRecord:
     file_id: int
     path: str
     kind: str
-    stamp: str
-    sha256: str | None
-    reader_hash: str | None
-    error: str | None = None
+    # The content last seen, and what became of it.
     present: bool = True
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What the version in force gave."""
-
-    row_count: int
-    ends_at: int | None = None
+    stamp: str = ""
+    sha256: str | None = None
+    reader_hash: str | None = None
+    error: str | None = None
+    held_amount: Decimal | None = None
+    held_at: int | None = None
+    released_sha256: str | None = None
+    # The version in force.
+    loaded_sha256: str | None = None
+    loaded_reader_hash: str | None = None
+    reader_version: int | None = None
+    version_id: int | None = None
+    modified_ns: int | None = None
     format: str | None = None
     assumptions: list[str] | None = None
+    row_count: int | None = None
+    ends_at: int | None = None
+    outranked_values: int | None = None
+    outranked_by: str | None = None
+    loaded_at: float | None = None  # seconds since 1970
+
+    @property
+    def is_held(self) -> bool:
+        return self.present and self.held_amount is not None
 
 
-def sightings(warehouse: Warehouse) -> dict[str, Sighting]:
-    """Every file ever seen, by path."""
-    rows = warehouse.rows("select file_id, path, kind, stamp, sha256, reader_hash, error, present from feed_files")
-    return {row[1]: Sighting(*row) for row in rows}
+def _records(warehouse: Warehouse, where: str) -> list[FileRecord]:
+    query = f"select * replace (epoch(loaded_at) as loaded_at) from feed_files where {where} order by path"
+    return [FileRecord(**row) for row in warehouse.records(query)]
 
 
-def record_sighting(warehouse: Warehouse, seen: Sighting) -> None:
-    updated = warehouse.value(
-        """update feed_files set path = $path, kind = $kind, stamp = $stamp, sha256 = $sha256,
-        reader_hash = $reader_hash, error = $error, present = $present where file_id = $file_id""",
-        **asdict(seen),
-    )
-    if not updated:
-        warehouse.insert("feed_files", **asdict(seen))
+def read_records(warehouse: Warehouse) -> dict[str, FileRecord]:
+    """Every file ever seen, by path and in that order."""
+    return {record.path: record for record in _records(warehouse, "true")}
 
 
-def record_load(warehouse: Warehouse, seen: Sighting, modified_ns: int, contents: Contents) -> None:
-    """Make the content last seen the version in force."""
-    record_sighting(warehouse, seen)
+def save_records(warehouse: Warehouse, records: Sequence[FileRecord]) -> None:
+    if not records:
+        return
+    saved = pa.Table.from_pylist([vars(record) for record in records])
+    warehouse.execute("delete from feed_files where file_id in (select file_id from saved)", saved=saved)
     warehouse.execute(
-        """update feed_files set modified_ns = $modified_ns, row_count = $row_count, ends_at = $ends_at,
-        format = $format, assumptions = $assumptions, loaded_at = now() where file_id = $file_id""",
-        file_id=seen.file_id,
-        modified_ns=modified_ns,
-        **asdict(contents),
+        "insert into feed_files by name select * replace (to_timestamp(loaded_at::double) as loaded_at) from saved",
+        saved=saved,
     )
-
-
-def record_removals(warehouse: Warehouse, gone: list[str]) -> None:
     warehouse.mark_changed("feed_files")
-    if gone:
-        warehouse.execute("update feed_files set present = false where list_contains($gone, path)", gone=gone)
-        # The file that went may have been the second of two events or meters files.
-        warehouse.execute("update feed_files set stamp = '' where error is not null and kind in ('events', 'meters')")
+
+
+def unusable_files(warehouse: Warehouse) -> list[FileRecord]:
+    """Those in feeds/ that are rejected or held."""
+    return _records(warehouse, "present and error is not null")
+
+
+def outranked_files(warehouse: Warehouse) -> list[FileRecord]:
+    """Those in feeds/ that brought values which lose to a file loaded before them."""
+    return _records(warehouse, "present and outranked_values > 0")
 
 
 def rejections(warehouse: Warehouse) -> list[str]:
-    """Why each rejected file was rejected. Each sentence starts with the file's path."""
-    return warehouse.column("select error from feed_files where present and error is not null order by path")
+    """Why each of `unusable_files` does not count, and the remedy. Each text starts with the file's path."""
+    return [str(record.error) for record in unusable_files(warehouse)]
+
+
+def record_file_release(warehouse: Warehouse, record: FileRecord, cause: str, why: str, user: str) -> None:
+    warehouse.execute(
+        "insert into file_releases values ($path, $sha256, $cause, $amount, $why, $user, now())",
+        path=record.path,
+        sha256=record.sha256,
+        cause=cause,
+        amount=record.held_amount,
+        why=why,
+        user=user,
+    )
 
 
 def loaded_paths(warehouse: Warehouse) -> set[str]:
@@ -77,7 +98,8 @@ def loaded_paths(warehouse: Warehouse) -> set[str]:
 
 def forget_grid(warehouse: Warehouse) -> None:
     """Drop what was read on the old time zone or interval, so that every file is read again."""
-    for table in ("reported", "touched_meters", "days", "meter_days", "weather_days", "day_checks", "stale_days"):
+    warehouse.execute("insert into superseded_readings from reported")
+    for table in ("reported", "touched_meters", "quarantined"):
         warehouse.execute(f"delete from {table}")
     warehouse.execute("update meter_keys set first_day = null")
     warehouse.execute("update feed_files set ends_at = null, row_count = null, reader_hash = null")

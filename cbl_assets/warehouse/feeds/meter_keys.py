@@ -10,22 +10,21 @@ from cbl_assets.warehouse.columns import to_numpy
 from cbl_assets.warehouse.database import Warehouse
 
 
-class MeterKeys:
-    def __init__(self, warehouse: Warehouse) -> None:
-        self._warehouse = warehouse
+class Numbering:
+    """Keys in order of first appearance, kept in memory only."""
+
+    def __init__(self) -> None:
         self._ids: pa.ChunkedArray | None = None
 
     @property
     def ids(self) -> pa.ChunkedArray:
         """Every id, at the position of its key."""
         if self._ids is None:
-            stored = self._warehouse.arrow("select meter_id from meter_keys order by meter_key")
-            self._ids = stored["meter_id"].cast(pa.string())
+            self._ids = self._known_ids()
         return self._ids
 
-    def forget(self) -> None:
-        """Call after a rollback, which takes back the keys given since the last commit."""
-        self._ids = None
+    def _known_ids(self) -> pa.ChunkedArray:
+        return pa.chunked_array([], pa.string())
 
     def of(self, meter_ids: pa.ChunkedArray) -> Ints:
         """The key of each id. New ids are given one."""
@@ -55,6 +54,25 @@ class MeterKeys:
     def _add(self, meter_ids: pa.Array) -> Ints:
         keys = np.arange(len(self.ids), len(self.ids) + len(meter_ids), dtype=np.int32)
         self._ids = pa.chunked_array([*self.ids.chunks, meter_ids], pa.string())
+        return keys
+
+
+class MeterKeys(Numbering):
+    """The warehouse's keys."""
+
+    def __init__(self, warehouse: Warehouse) -> None:
+        super().__init__()
+        self._warehouse = warehouse
+
+    def forget(self) -> None:
+        """Call after a rollback, which takes back the keys given since the last commit."""
+        self._ids = None
+
+    def _known_ids(self) -> pa.ChunkedArray:
+        return self._warehouse.arrow("select meter_id from meter_keys order by meter_key")["meter_id"].cast(pa.string())
+
+    def _add(self, meter_ids: pa.Array) -> Ints:
+        keys = super()._add(meter_ids)
         rows = pa.table({"meter_key": keys, "meter_id": meter_ids, "draw": draws(meter_ids.to_pylist())})
         self._warehouse.append("meter_keys", rows)
         return keys

@@ -14,15 +14,23 @@ def replace_roster(warehouse: Warehouse, listed: pa.Table) -> None:
     warehouse.execute("create or replace temp table given as from roster")
     warehouse.execute("delete from roster")
     warehouse.append("roster", listed)
+    warehouse.execute(
+        """update roster set next_from = following.day from (
+            select rowid as row_id,
+                lead(enrolled_from) over (partition by meter_key order by enrolled_from nulls first) as day
+            from roster where meter_key in (select meter_key from roster group by all having count(*) > 1)
+        ) as following where roster.rowid = row_id"""
+    )
     if first_roster:
         mark_events_reading(warehouse, Reason.ENROLMENT, date.min, date.max)
     for (day,) in warehouse.rows("select distinct day from event_runs"):
         if _standing_differs(warehouse, day):
             # Later events of the period may have formed their groups, or chosen their method, on this day.
             mark_events(warehouse, Reason.ENROLMENT, "$day between reads_from and day", day=day)
-    # A meter is expected to report until its enrolment ends.
+    # A meter is expected to report until its enrolment ends, and again once the next begins.
     before, after = (
-        f"(select meter_key, enrolled_to from {table} where enrolled_to is not null)" for table in ("given", "roster")
+        f"(select meter_key, enrolled_to, next_from from {table} where enrolled_to is not null)"
+        for table in ("given", "roster")
     )
     ends = f"select min(enrolled_to) from (({before} except {after}) union all ({after} except {before}))"
     mark_days(warehouse, "day_quality", warehouse.column(f"select day from days where day > ({ends})"))

@@ -69,10 +69,10 @@ def test_a_changed_file_replaces_what_it_gave_and_a_removed_one_takes_nothing(si
     site.readings(kwh, days=[0, 1])
     site.work()
     assert site.stored("select max(day) from days") == [(day(1),)]
-    # The file that was written again is now the later one.
-    assert total(site) == pytest.approx(kwh[:, :2].sum())
+    corrected = kwh[:, :2].sum() - kwh[0, 0, 1] + 9
+    assert total(site) == pytest.approx(corrected)
     (site.root / "feeds/meter/all.csv").unlink()
-    assert total(site.work()) == pytest.approx(kwh[:, :2].sum())
+    assert total(site.work()) == pytest.approx(corrected)
 
 
 def test_a_file_that_changes_but_keeps_its_size_and_time_is_noticed(site):
