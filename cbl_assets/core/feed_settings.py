@@ -73,6 +73,10 @@ class ColumnNames(_Growing):
     day: str | None = None
     hour: str | None = None
     minute: str | None = None
+    status: Several | None = None
+    cancelled: str | None = None
+    duration: str | None = None
+    price_per_mwh: str | None = None
 
 
 class Words(Frozen):
@@ -84,10 +88,16 @@ class Words(Frozen):
     actual: tuple[str, ...] = ()
     estimated: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
+    scheduled: tuple[str, ...] = ()  # of an event's status
+    cancelled: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _one_meaning_each(self) -> Self:
-        for lists in ((self.import_, self.export, self.skip), (self.actual, self.estimated, self.missing)):
+        for lists in (
+            (self.import_, self.export, self.skip),
+            (self.actual, self.estimated, self.missing),
+            (self.scheduled, self.cancelled),
+        ):
             listed = [word for each in lists for word in {word.strip().casefold() for word in each}]
             if twice := [word for word in listed if listed.count(word) > 1]:
                 raise ValueError(f"{twice[0]!r} is given two meanings")

@@ -1,94 +1,70 @@
-"""What a cell of an events file says: the event's kind, and whether it is off."""
+"""What a cell of an events file says: the event's kind, and whether it is off. The words are in feeds/words."""
 
 import re
+from typing import get_args
 
 from cbl_assets.core.events import EventKind, EventStatus
+from cbl_assets.core.feed_settings import Words
 from cbl_assets.feeds.files.table import Unreadable
-from cbl_assets.feeds.values.vocabulary import words
-
-# All words are as `words` gives them, joined: lower case, with no accents, spaces or marks.
-_KINDS: dict[EventKind, str] = {
-    "reduce": "reduce reduction down downward downwards turndown demandturndown curtail curtailment shed",
-    "exclude": "exclude excluded exclusion",
-    "outage": "outage powercut poweroutage blackout",
-}
-_TURN_UP = "increase up upward upwards turnup demandturnup"
-_CANCELLED = (
-    "cancel cancell?ed cancell?ation calledoff withdrawn rescinded revoked retracted void voided deleted scrapped "
-    "stooddown notcalled notdispatched abgesagt storniert annulliert zuruckgezogen annulee? geannuleerd ingetrokken "
-    "cancelad[oa] anulad[oa] annullat[oa] annullerad annulleret annullert avlyst aflyst installd peruttu peruutettu"
-)
-_SCHEDULED = (
-    "scheduled planned confirmed active live ok valid issued notified announced published called dispatched "
-    "activated upcoming far near started running ongoing inprogress completed? done ended finished past closed final "
-    "settled paid geplant bestatigt aktiv abgeschlossen beendet planifiee? prevue? confirmee? actif terminee? gepland "
-    "bevestigd actief voltooid programad[oa] confirmad[oa] activ[oa] ativ[oa] finalizad[oa] concluid[oa] planlagt "
-    "planerad bekreftet bekraftad gjennomfort genomford suunniteltu vahvistettu"
-)
-# These put an event in doubt without settling it.
-_DOUBTFUL = (
-    "cancel\\w* cxl cnx postponed rescheduled superseded aborted suspended withdraw inactive disabled draft tentative "
-    "provisional unconfirmed didnot(happen|run|takeplace|goahead) notheld notrun donotpay noevent verschoben entfallt "
-    "ausgefallen uitgesteld aplazad[oa] adiad[oa]"
-)
-_YES = "1 10 x y yes t true ja j wahr oui o vrai si sim waar kylla"  # "10" is 1.0
-_NO = "0 00 n no f false nein falsch non faux nao nee onwaar nei nej ei none null na"
-
-
-def _any_of(*lists: str) -> re.Pattern[str]:
-    return re.compile("|".join(" ".join(lists).split()))
-
-
-_IS_CANCELLED, _IS_SCHEDULED = _any_of(_CANCELLED), _any_of(_SCHEDULED)
-_SEEMS_OFF = _any_of(_CANCELLED, _DOUBTFUL)
-
-
-def _joined(text: str) -> str:
-    return "".join(words(text))
-
-
-def _is_blank(text: str) -> bool:
-    """Not the same as having no words: `words` drops other alphabets, and marks such as a tick."""
-    return not text.strip("-–— ")
+from cbl_assets.feeds.questions import Answer
+from cbl_assets.feeds.values.numbers import is_absent
+from cbl_assets.feeds.values.quality_flags import is_listed
+from cbl_assets.feeds.values.vocabulary import LONGEST_ENTRY_WORDS, is_code, words
 
 
 def kind_named(text: str) -> EventKind | None:
-    return next((kind for kind, names in _KINDS.items() if _joined(text) in names.split()), None)
+    return next((kind for kind in get_args(EventKind) if is_code(text, f"event_{kind}")), None)
 
 
-def names_a_kind(text: str) -> bool:
-    return bool(kind_named(text)) or _joined(text) in _TURN_UP.split()
+def names_another_kind(text: str) -> bool:
+    """Whether a cell says that its row is no call to use less."""
+    return kind_named(text) not in (None, "reduce") or is_code(text, "event_increase")
 
 
 def kind(text: str) -> EventKind:
-    if not text:
-        return "reduce"
-    if found := kind_named(text):
+    if found := kind_named(text or "reduce"):
         return found
+    if says_cancelled(text):
+        raise Unreadable("is no kind of event. Put it in a column named status.")
     raise Unreadable("is no kind of event. Use outage, reduce or exclude.")
 
 
 def says_cancelled(text: str) -> bool:
     """Plainly so: "Cancelled", or "Cancelled (storm)", but not "cancellation pending"."""
-    before_reason = re.split(r"[(:,;]|\s[-–]\s|\s(?:by|due|on)\s", text)[0]
-    return bool(_IS_CANCELLED.fullmatch(_joined(before_reason)))
+    return is_code(re.split(r"[(:,;]|\s[-–]\s|\s(?:by|due|on)\s", text)[0], "event_cancelled")
 
 
-def status_named(text: str) -> EventStatus | None:
-    if says_cancelled(text):
+def status_named(own: Words, text: str) -> EventStatus | None:
+    if is_listed(text, own.scheduled):
+        return "scheduled"
+    if is_listed(text, own.cancelled) or says_cancelled(text):
         return "cancelled"
-    return "scheduled" if _is_blank(text) or _IS_SCHEDULED.fullmatch(_joined(text)) else None
+    return "scheduled" if is_absent(text) or is_code(text, "event_scheduled") else None
+
+
+def status(own: Words, text: str) -> EventStatus:
+    if found := status_named(own, text):
+        return found
+    answers = [
+        Answer("such an event takes place", {"words.scheduled": [text]}),
+        Answer("it does not, and is not paid", {"words.cancelled": [text]}),
+    ]
+    raise Unreadable("does not say whether the event takes place.", answers)
 
 
 def seems_off(text: str) -> bool:
     """Whether free text, or a heading, speaks anywhere of an event not taking place."""
     said = words(text)
-    phrases = ("".join(said[first : first + length]) for first in range(len(said)) for length in (1, 2, 3, 4))
-    return _joined(text) == "off" or any(map(_SEEMS_OFF.fullmatch, phrases))
+    sizes = range(1, LONGEST_ENTRY_WORDS + 1)
+    phrases = {text, *("".join(said[first : first + size]) for first in range(len(said)) for size in sizes)}
+    return said == ("off",) or any(
+        is_code(each, "event_cancelled") or is_code(each, "event_doubtful") for each in phrases
+    )
 
 
 def yes_or_no(text: str) -> bool | None:
     """None if the text is neither. An empty cell is no."""
-    if _is_blank(text) or _joined(text) in _NO.split():
+    text = text.removesuffix(".0")
+    if is_absent(text) or is_code(text, "no"):
         return False
-    return True if _joined(text) in _YES.split() else None
+    return True if is_code(text, "yes") else None

@@ -15,17 +15,19 @@ def open_table(source: Source, fit: Fit) -> Table:
     return parquet_table(source) if source.head.startswith(MAGIC) else delimited_table(source, fit)
 
 
-def only_table(source: Source, synonyms: Synonyms, required: list[str]) -> Iterator[tuple[Source, Table, Headings]]:
+def only_table(
+    source: Source, synonyms: Synonyms, required: list[str], columns: type[Headings] = Headings
+) -> Iterator[tuple[Source, Table, Headings]]:
     """Yield the one table of an events or meters file, while the archive around it is open."""
 
     def fit(names: list[str]) -> tuple[bool, int]:
-        roles = Headings(names, source.mapping, synonyms).roles
+        roles = columns(names, source.mapping, synonyms).roles
         return roles.keys() >= set(required), len(roles)
 
     found, first = False, None
     for member in members(source):
         table = open_table(member, fit)
-        headings = Headings(table.headings, source.mapping, synonyms)
+        headings = columns(table.headings, source.mapping, synonyms)
         first = first or (headings, table.header_line)
         if member.is_sheet and not fit(table.headings)[0]:
             continue

@@ -1,9 +1,13 @@
 """The clock that a heading or a title names: UTC, a fixed offset, or standard time all year."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, timedelta, timezone, tzinfo
 
+from cbl_assets.feeds.values.vocabulary import phrase, words
+
 _OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)\s?([-+−])\s?(\d\d?)(?::?([0-5]\d))?(?!\d)")
+_STAMP_WITH_ZONE = re.compile(r"\d:\d\d(:\d\d)?\s?\(?(utc|gmt)[-+\d:]*", re.IGNORECASE)
 _UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu|universal time|weltzeit)(?![a-z])")
 _STANDARD = re.compile(r"(?<![a-z])lst(?![a-z])|(standard|normal|winter|vinter)[ _]?(time|zeit|tid|tijd)|heure normale")
 
@@ -27,6 +31,12 @@ def without_zone(heading: str) -> str:
     for pattern in (_OFFSET, _UTC, _STANDARD):
         text = pattern.sub(" ", text)
     return text
+
+
+def about_times(title: Sequence[Sequence[str]]) -> str:
+    """The lines of a title that speak of times, apart from stamps such as the moment of the download."""
+    lines = (_STAMP_WITH_ZONE.sub("", " ".join(cells)) for cells in title)
+    return " ".join(line for line in lines if phrase(line).has("time", "date", "timezone") or "times" in words(line))
 
 
 def _spaced(text: str) -> str:

@@ -18,13 +18,12 @@ from cbl_assets.feeds.tables.data_rows import all_blank, opening_rows
 from cbl_assets.feeds.tables.weather.columns import CLOCK_PARTS, DATE_PARTS, WeatherColumns
 from cbl_assets.feeds.values.date_columns import Stamps, stamp_reader
 from cbl_assets.feeds.values.date_spellings import DATE, OFFSET, TIME
-from cbl_assets.feeds.values.stated_zones import fixed_zone, says_standard_time
-from cbl_assets.feeds.values.vocabulary import phrase, words
+from cbl_assets.feeds.values.stated_zones import about_times, fixed_zone, says_standard_time
+from cbl_assets.feeds.values.vocabulary import words
 from cbl_assets.feeds.values.zones import DAY_S, HOUR_S, changes_near, spelled, standard_time
 
 FEWEST_DAYS = 5  # for the daily rise and fall to be evidence
 LEAST_SWING_C = 2.0  # above and below the day's mean
-_STAMP_WITH_ZONE = re.compile(r"\d:\d\d(:\d\d)?\s?\(?(utc|gmt)[-+\d:]*", re.IGNORECASE)
 
 
 class WeatherTimes:
@@ -96,7 +95,7 @@ class WeatherTimes:
         """The clock of times with no offset, if the mapping, a heading, the layout or the title gives it."""
         own, mapping = self.source.mapping, self.columns.mapping
         headings = " ".join(self.table.headings[at] for at in self.positions)
-        title = "" if self.columns.layout.name or own.timezone else _about_times(self.table.title)
+        title = "" if self.columns.layout.name or own.timezone else about_times(self.table.title)
         if not own.timezone and not own.standard_time:
             by_layout = ZoneInfo(mapping.timezone) if mapping.timezone else None
             by_title = None if says_standard_time(headings) or "local" in words(headings) else fixed_zone(title)
@@ -107,12 +106,6 @@ class WeatherTimes:
             self.source.note("Times are the station's standard time all year (setting: standard_time).")
             return standard_time(self.source.zone, self.first_wall) if self.source.zone != UTC else UTC
         return self.source.zone if own.timezone or "local" in words(headings) else None
-
-
-def _about_times(title: list[list[str]]) -> str:
-    """The lines of a title that speak of times, apart from stamps such as the moment of the download."""
-    lines = (_STAMP_WITH_ZONE.sub("", " ".join(cells)) for cells in title)
-    return " ".join(line for line in lines if phrase(line).has("time", "date", "timezone") or "times" in words(line))
 
 
 def _is_temporal(cells: Cells) -> bool:
