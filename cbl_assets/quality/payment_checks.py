@@ -21,11 +21,12 @@ _RECENT_DAYS = 10
 _SELDOM = 0.2
 _SILENT_HOURS = 3
 _SILENT_HOURS_FOR_GOOD = 2
-_NEAR_ZERO = 0.25
+_NEAR_ZERO = 0.15
 _BLOCK_HOURS = 4
 _FEWEST_BLOCKS = 3
 _SMALL_STEP, _SMALL_STEP_SPREAD = 1.6, 1.4
 _LARGE_STEP, _LARGE_STEP_SPREAD = 3.3, 2.5
+_MATERIAL_KW = 0.5  # a home that is left empty differs from itself by about this much
 _MOST_ESTIMATED = 0.2
 _LOAD_MARGIN, _EXPORT_MARGIN = 1.25, 1.5
 _FREAK_DAY, _FREAK_BASELINE = 3, 1.6
@@ -61,6 +62,13 @@ class Claim:
             return latest(history.reference_days, _RECENT_DAYS) & self.from_history
         used = self.days_used[:, max(self.days_used.shape[1] - history.today, 0) :]
         return np.asarray(np.pad(used, ((0, 0), (history.today - used.shape[1], 0))) & history.like_days)
+
+    @property
+    def is_material(self) -> Bools:
+        """Whether the load is far enough from the baseline, either way, to be held on weaker evidence."""
+        window = self.history.window
+        hours = len(window.slots) / window.clock.slots_per_hour
+        return np.asarray(np.abs(self.baseline_kwh - self.actual_kwh) > _MATERIAL_KW * hours)
 
     def metered(self, first_slot: int, end_slot: int) -> Floats:
         """Meters x slots of the event's days. A negative slot is on the day before."""
@@ -130,7 +138,7 @@ def _changed_scale(claim: Claim) -> Bools:
 
     meters, days = np.nonzero(used)
     least, most = ratios(meters, days)
-    even = most <= _LARGE_STEP_SPREAD * least
+    even = most <= np.where(claim.is_material, _LARGE_STEP_SPREAD, _SMALL_STEP_SPREAD)[meters] * least
     far_higher, far_lower = (per_meter(meters[even & far]) for far in (least >= _LARGE_STEP, most <= 1 / _LARGE_STEP))
     higher = per_meter(meters[(least >= _SMALL_STEP) & (most <= _SMALL_STEP_SPREAD * least)])
     notable = np.maximum(_SELDOM * used.sum(axis=1), 1)
@@ -165,7 +173,7 @@ def _beyond_capability(claim: Claim) -> Bools:
     reduction_kwh = claim.baseline_kwh - claim.actual_kwh
     too_much = reduction_kwh > _LOAD_MARGIN * most + _EXPORT_MARGIN * most_export
     shown_once = (most > _FREAK_DAY * next_most) & (claim.baseline_kwh > _FREAK_BASELINE * next_most)
-    rests_on_it = reduction_kwh > next_most / 2 + _EXPORT_MARGIN * most_export
+    rests_on_it = (reduction_kwh > next_most / 2 + _EXPORT_MARGIN * most_export) & claim.is_material
     return np.asarray(enough & (reduction_kwh.round(9) > 0) & (too_much | (shown_once & rests_on_it)))
 
 

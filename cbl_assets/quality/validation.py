@@ -109,8 +109,11 @@ def _still_off_scale(today: Summary, past: Past, usual: Usual, ratio: Floats) ->
     """A fault ends when the meter is back near its old size, not on a day that happens to fall inside the limits."""
     was_off = past.standing_doubts & Flag.SCALE_JUMP.value > 0
     was_high = past.days.level_kwh[past.latest] > usual.high_level
-    base_is_back = _floor_ratio(today, usual) >= 1 / _STILL_OFF
-    still_low = (ratio > 0) & (ratio < 1 / _STILL_OFF) & ~base_is_back
+    floor_ratio = _floor_ratio(today, usual)
+    base_is_back = floor_ratio >= 1 / _STILL_OFF
+    # A multiplier keeps the day's shape. Switching off something that ran day and night does not.
+    base_fell_alone = (floor_ratio > 0) & (floor_ratio < ratio / _STILL_OFF)
+    still_low = (ratio > 0) & (ratio < 1 / _STILL_OFF) & ~base_is_back & ~base_fell_alone
     return np.asarray(was_off & np.where(was_high, ratio > _STILL_OFF, still_low))
 
 
