@@ -20,9 +20,8 @@ def without_codes(kwh: Floats) -> Floats:
     A site can use exactly 999 kWh, so a number is a code only if it also stands out from the rest of its day.
     """
     for sign, codes in _BY_SIGN.items():
-        extreme = np.fmax.reduce(kwh, axis=1) if sign > 0 else -np.fmin.reduce(kwh, axis=1)
-        large = np.flatnonzero(extreme >= codes.min())
-        rows = large[np.isin(extreme[large].round(5), codes)]
+        large = np.flatnonzero(kwh >= codes.min() if sign > 0 else kwh <= -codes.min())
+        rows = np.unique(large[np.isin(np.abs(kwh.flat[large]).round(5), codes)] // kwh.shape[1])
         if len(rows):
             size = sign * kwh[rows]
             listed = np.isin(size.round(5), codes)

@@ -122,13 +122,15 @@ def _changed_scale(claim: Claim) -> Bools:
     if calm.sum() < _FEWEST_BLOCKS:
         return np.zeros(len(used), bool)
 
+    def blocks(kwh: Floats) -> Floats:
+        return np.asarray(np.einsum("mbs->mb", kwh.reshape(len(kwh), len(calm), block))[:, calm])
+
+    today_kwh = blocks(claim.metered_kwh[:, 0])
+    today_kwh[today_kwh == 0] = np.nan
+
     def ratios(meters: Ints, days: Ints) -> tuple[Floats, Floats]:
         """The least and the most, over the calm blocks, of an earlier day's load over the event day's."""
-        earlier, now = (
-            kwh.reshape(len(kwh), len(calm), block).sum(axis=2)[:, calm]
-            for kwh in (history.panel.kwh[meters, days], claim.metered_kwh[meters, 0])
-        )
-        ratio = earlier / np.where(now != 0, now, np.nan)
+        ratio = blocks(history.panel.kwh[meters, days]) / today_kwh[meters]
         ratio[ratio <= 0] = np.nan
         unknown = (~np.isnan(ratio)).sum(axis=1) < _FEWEST_BLOCKS
         return np.where(unknown, np.nan, np.fmin.reduce(ratio, axis=1)), np.fmax.reduce(ratio, axis=1)

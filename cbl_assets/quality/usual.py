@@ -64,7 +64,7 @@ class Usual:
     floor: Floats  # median
     peak: Floats  # median
     upper_peak: Floats  # upper quartile
-    most_peak: Floats
+    most_peak: Floats  # spikes count only once they come on a quarter of the days
     most_export: Floats  # zero for a meter that does not export
 
     def as_matrix(self) -> Floats:
@@ -114,15 +114,15 @@ class Past:
     def usual(self) -> Usual:
         trusted, days = self.trusted, self.days
         level, floor, peak = (np.where(trusted, v, np.nan) for v in (days.level_kwh, days.floor_kwh, days.peak_kwh))
-        no_spike = self.flags & Flag.SPIKE.value == 0
+        no_spike, upper_peak = self.flags & Flag.SPIKE.value == 0, quantile(peak, 0.75)
         figures = Usual(
             *self.level_range(),
             least_level=np.fmin.reduce(level, axis=1),
             most_level=np.fmax.reduce(level, axis=1),
             floor=quantile(floor, 0.5),
             peak=quantile(peak, 0.5),
-            upper_peak=quantile(peak, 0.75),
-            most_peak=np.fmax.reduce(peak, axis=1),
+            upper_peak=upper_peak,
+            most_peak=np.fmax(np.fmax.reduce(np.where(no_spike, peak, np.nan), axis=1), upper_peak),
             most_export=-np.fmin.reduce(floor, axis=1, where=no_spike, initial=0),
         ).as_matrix()
         too_few = np.isnan(figures[:, 0])

@@ -48,8 +48,7 @@ def examine(reported: Floats, today: Summary, past: Past, is_weekend: bool, inte
         usual=np.full((len(reported), USUAL_FIGURES), np.nan, np.float32),
     )
     plainly_sound = (
-        (findings.load_ratio >= _JUMP_DOWN)
-        & (findings.load_ratio <= _JUMP_UP)
+        ~((findings.load_ratio < _JUMP_DOWN) | (findings.load_ratio > _JUMP_UP))
         & (today.peak_kwh <= findings.spike_limit_kwh)
         & (today.steady_share < 1)
         & (reported > 0).all(axis=1)

@@ -238,3 +238,15 @@ def test_meters_that_are_not_listed_have_no_say(site):
     assert site.work().amounts("E15")["m0"] == "day_pending"
     site.write("meters.csv", ["meter_id", "m0", "m1", "m2"])
     assert (site.work().verdicts(), site.amounts("E15")) == ({}, {"m0": 2.0, "m1": 2.0, "m2": 2.0})
+
+
+def test_a_faulty_control_moves_no_baseline(site):
+    kwh = shaped(14, 24)
+    kwh[0, 23, HOURS] = 1
+    kwh[1, 23] *= 10
+    kwh[2, 23] = 0
+    site.configure(baseline={"method": "control_group"})
+    site.readings(kwh)
+    site.write("meters.csv", ["meter_id,role", "m0,participant", *(f"m{number},control" for number in range(1, 14))])
+    site.events(23)
+    assert site.work().amounts("E23") == {"m0": 2.0}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
+from cbl_assets.core.flags import Flag
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.readings.verdicts import FailedDay, blocked_days
 
@@ -90,3 +91,23 @@ def explained_blocked_days(warehouse: Warehouse) -> list[BlockedDay]:
         BlockedDay(failed, *causes.get(failed.day, (None, [])), *held.get(failed.day, ([], 0, Decimal())))
         for failed in blocked
     ]
+
+
+def paid_before_dying(warehouse: Warehouse) -> list[tuple[str, str, Decimal]]:
+    """Event, meter and amount, where the event and its day ended in zeros and the meter was dead from the next day."""
+    deaths = warehouse.arrow(
+        f"""select event_id, r.last_day as day, meter_key
+        from meter_days as m inner join event_runs as r on m.day = r.last_day + 1
+        where doubted_since = m.day and flags & {Flag.DEAD.value} > 0 and not closed"""
+    )
+    if not deaths.num_rows:
+        return []
+    return warehouse.rows(
+        """select event_id, meter_id, amount from deaths
+        inner join settlements using (event_id, meter_key)
+        inner join baselines as b using (event_id, meter_key, method)
+        inner join meter_days as m using (day, meter_key)
+        inner join meter_keys using (meter_key)
+        where amount > 0 and b.actual_kwh[-1] = 0 and m.kwh[-1] = 0""",
+        deaths=deaths,
+    )

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cbl_assets.core.arrays import Ints
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import days_from
-from cbl_assets.core.flags import Flag, Quality
+from cbl_assets.core.flags import DOUBTED, Flag, Quality
 from cbl_assets.core.panel import Panel, Weather, second_passes
 from cbl_assets.core.settings import ProgramSettings
 from cbl_assets.warehouse.columns import day_numbers, positions, to_matrix, to_numpy
@@ -109,6 +109,9 @@ def build_shard(frame: Frame, meters: pa.Table, tables: dict[str, pa.Table]) -> 
 
     flags = np.full(shape[:2], Flag.LONG_GAP, np.uint8)
     flags[rows, days] = to_numpy(stored["flags"])
+    # A participant in doubt is held. A control in doubt must instead drop out, or it would move others' baselines.
+    is_control = to_numpy(pc.equal(meters["role"], "control"))
+    measured[(flags & DOUBTED > 0) & is_control[:, None]] = False
     sound = flags == 0
     for day in np.flatnonzero(calendar.clock_change):
         sound[:, day] &= ~np.isnan(kwh[:, day]).any(axis=1)
@@ -121,7 +124,7 @@ def build_shard(frame: Frame, meters: pa.Table, tables: dict[str, pa.Table]) -> 
         weather=frame.weather,
         station=_station_rows(frame, meters["station_id"]),
         segment=to_numpy(meters["segment"]),
-        is_control=to_numpy(pc.equal(meters["role"], "control")),
+        is_control=is_control,
         repeated=repeated,
     )
     return Shard(panel, meters, flags, tables)
