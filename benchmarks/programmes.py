@@ -24,6 +24,9 @@ REDUCTION = """
         round(100 * sum(reduction_kwh) / sum(baseline_kwh), 1) as reduction_pct,
         count_if(reduction_low_kwh > 0) as events_clear_of_zero
     from event_impacts group by method order by method"""
+HELD = """
+    select cause, count(*) as payments, round(100 * count(*) / (select count(*) from settlements), 2) as share_pct
+    from payment_holds group by cause order by payments desc"""
 
 
 def flagged(root):
@@ -47,4 +50,5 @@ if __name__ == "__main__":
             cbl("run", root)
             print(f"{name}: {flagged(root)}")
             with duckdb.connect(root / "published" / "marts.duckdb", read_only=True) as marts:
+                print(marts.sql(HELD))
                 print(marts.sql(REDUCTION if name == "london" else COVERAGE), flush=True)
