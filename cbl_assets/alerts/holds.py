@@ -7,6 +7,7 @@ from decimal import Decimal
 from cbl_assets.alerts.finding import some
 from cbl_assets.core.money import format_money
 from cbl_assets.core.words import counted
+from cbl_assets.warehouse.payments.pending_restatements import PendingRestatements
 from cbl_assets.warehouse.readings.holds import BlockedDay, HeldPayments
 
 
@@ -38,3 +39,12 @@ def describe_blocked(days: Sequence[BlockedDay], currency: str) -> list[str]:
             f"Correct the readings, or if they are right, `cbl release {span} --why TEXT`."
         )
     return texts
+
+
+def describe_pending(pending: PendingRestatements, currency: str) -> str:
+    return (
+        f"Since cbl or a library was upgraded, {counted(pending.payments, 'payment')} in "
+        f"{counted(pending.events, 'event')} would change, by {format_money(pending.difference, currency)} in all. "
+        f"They stay as booked, and take no corrections, until `cbl run --restate {pending.first_day}`. "
+        "The mart `pending_restatements` has each amount."
+    )

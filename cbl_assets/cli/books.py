@@ -1,11 +1,11 @@
-"""cbl export, close, backup and restore"""
+"""cbl export, backup and restore"""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cbl_assets.cli.arguments import HERE, Directory, folder_and, parse_day
+from cbl_assets.cli.arguments import HERE, Directory, folder_and
 from cbl_assets.cli.output import progress, say
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.folder import Folder
@@ -36,25 +36,6 @@ def export(
         say(f"Nothing new to bill. {out} {'was left as it is' if existed else 'has only the header'}.")
     else:
         say(f"Batch {made.number}: {counted(made.entries, 'entry')}, {format_money(made.amount, currency)}, in {out}")
-
-
-def close(words: Annotated[list[str], typer.Argument(metavar="[DIR] DATE", help="The last day to close.")]) -> None:
-    """Freeze the events up to a date.
-
-    A later change to them raises an alert with the amount, and books nothing. There is no reopening.
-    """
-    from cbl_assets.pipeline.decisions import close_events
-    from cbl_assets.warehouse.database import open_warehouse, require_warehouse
-
-    directory, day = folder_and("DATE", words)
-    folder, through = Folder.existing(directory), parse_day(day)
-    require_warehouse(folder)
-    with progress(), open_warehouse(folder) as warehouse:
-        events, held = close_events(warehouse, through)
-    say(
-        f"Closed {counted(events, 'event')} up to {through}."
-        + (f" Left held for good: {counted(held, 'payment')}." if held else "")
-    )
 
 
 def backup(

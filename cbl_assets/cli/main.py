@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cbl_assets.cli import books, demo, explain, inspection, methods, operating, serve, setup, sql
+from cbl_assets.cli import books, closing, demo, explain, inspection, methods, operating, release, serve, setup, sql
 from cbl_assets.cli.output import plain
 from cbl_assets.core.errors import CblError, describe
 
@@ -31,8 +31,8 @@ for command in (
     methods.methods,
     explain.explain,
     books.export,
-    books.close,
-    operating.release,
+    closing.close,
+    release.release,
     operating.alerts,
     books.backup,
     books.restore,

@@ -1,4 +1,4 @@
-"""cbl run, status, release and alerts"""
+"""cbl run, status and alerts"""
 
 from contextlib import nullcontext
 from datetime import date
@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cbl_assets.cli.arguments import HERE, Directory, folder_and, parse_day
+from cbl_assets.cli.arguments import HERE, Directory, parse_day
 from cbl_assets.cli.output import progress, say
 from cbl_assets.core.errors import CblError, UsageError
-from cbl_assets.core.folder import Folder
 from cbl_assets.core.words import counted
 
 if TYPE_CHECKING:
@@ -91,7 +90,7 @@ def run(
 def status(directory: Directory = HERE) -> None:
     """Show the programme's state at a glance."""
     from cbl_assets.alerts.review import failure_causes
-    from cbl_assets.cli.summary import print_state
+    from cbl_assets.cli.summary import conclusion, print_state
     from cbl_assets.pipeline.planner import steps
     from cbl_assets.pipeline.state import read_state
     from cbl_assets.warehouse.database import WarehouseBusyError, open_warehouse
@@ -102,55 +101,15 @@ def status(directory: Directory = HERE) -> None:
         return
     try:
         with open_warehouse(programme.folder, read_only=True, wait=False) as warehouse:
-            print_state(programme, read_state(programme, warehouse))
-            for cause in failure_causes(warehouse):
+            state, failures = read_state(programme, warehouse), failure_causes(warehouse)
+            print_state(programme, state)
+            for cause in failures:
                 say(cause, "Failed    ")
             step = next(steps(programme, warehouse), None)
     except WarehouseBusyError:
         say("A run is in progress. The marts of the last one can be queried meanwhile: `cbl sql`.")
         return
-    say(f"There is work for `cbl run`, starting with: {step.stage}." if step else "Up to date.")
-
-
-def release(
-    words: Annotated[list[str] | None, typer.Argument(metavar="[DIR] DAY", help="A day, or FIRST/LAST.")] = None,
-    *,
-    why: Annotated[str, typer.Option(metavar="TEXT", help="The reason, which is recorded.")],
-    meter: Annotated[str | None, typer.Option(metavar="M", help="Accept this meter's day or payment.")] = None,
-    file: Annotated[
-        str | None, typer.Option(metavar="PATH", help="Accept this held or outranked feed file. Give no DAY.")
-    ] = None,
-) -> None:
-    """Accept a blocked day, a meter's flagged day or held payment, or a held feed file, as it is."""
-    from cbl_assets.pipeline.loading.releases import release_files
-    from cbl_assets.pipeline.publishing import republish
-    from cbl_assets.pipeline.releases import release_days, release_meter
-    from cbl_assets.warehouse.database import open_warehouse, require_warehouse
-
-    words = words or []
-    if file is None:
-        if not words:
-            raise UsageError("Say what to release: a DAY, or --file PATH.")
-        directory, span = folder_and("DAY", words)
-        first, _, last = span.partition("/")
-        days = (parse_day(first), parse_day(last or first))
-    elif meter is not None or len(words) > 1:
-        raise UsageError("--file takes no DAY and no --meter. To release several files, name their folder.")
-    else:
-        directory = Path(*words)
-    folder = Folder.existing(directory)
-    require_warehouse(folder)
-    with progress(), open_warehouse(folder) as warehouse:
-        if file is not None:
-            names = release_files(folder, warehouse, file, why)
-            released = names[0] if len(names) == 1 else f"{len(names):,} files"
-        else:
-            freed = (
-                release_days(warehouse, *days, why) if meter is None else release_meter(warehouse, meter, *days, why)
-            )
-            released = f"{counted(len(freed), 'day')} from {freed[0]}"
-        republish(folder, warehouse)
-    say(f"Released {released}. The next `cbl run` settles what that frees.")
+    say(conclusion(programme, state, step.stage if step else None))
 
 
 def alerts(

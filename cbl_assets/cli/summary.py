@@ -1,5 +1,8 @@
 """A programme's state in a few lines."""
 
+from datetime import date
+
+from cbl_assets.alerts.holds import describe_pending
 from cbl_assets.cli.output import say
 from cbl_assets.core.money import format_money
 from cbl_assets.core.programme import Programme
@@ -23,12 +26,13 @@ def print_state(programme: Programme, state: State) -> None:
             f"{count:,} {status}" + ("" if status == "held" else f" ({format_money(amount, currency)})")
             for status, (count, amount) in sorted(state.payments.items(), reverse=True)
         )
-        _line("Payments", ", ".join(parts))
+        for_good = f" ({state.closed_holds:,} of those for good, in closed events)" if state.closed_holds else ""
+        _line("Payments", ", ".join(parts) + for_good)
     if state.unbilled[0]:
         _line("Unbilled", f"{counted(state.unbilled[0], 'ledger entry')} ({format_money(state.unbilled[1], currency)})")
     if state.study:
         _line("Study", f"as of {state.study[0]}. {state.study[1] or ''}")
-    _print_problems(state)
+    _print_problems(programme, state)
 
 
 def _line(label: str, text: str) -> None:
@@ -41,12 +45,24 @@ def _readings(programme: Programme, state: State) -> str:
     roles = ", ".join(f"{count:,} {role}" for role, count in state.meters.items())
     text = f"{state.span[0]} to {state.span[1]}, {counted(sum(state.meters.values()), 'meter')} ({roles})"
     if state.finished != state.span[1]:
-        text += f"; {state.span[1]} is pending, as the feed has not finished it"
-    age = (programme.clock.today() - (state.finished or state.span[1])).days
-    return text + (f"; {age:,} days old" if age > programme.settings.quality.max_age_days else "")
+        text += f"; {_pending_days(state.finished, state.span[1])}"
+    age = _days_overdue(programme, state)
+    return text + (f"; {age:,} days old" if age else "")
 
 
-def _print_problems(state: State) -> None:
+def _pending_days(finished: date | None, last: date) -> str:
+    if finished is None or (last - finished).days == 1:
+        return f"{last} is pending, as the feed has not finished it"
+    return f"the days after {finished} are pending, as too few readings have come for them"
+
+
+def _days_overdue(programme: Programme, state: State) -> int:
+    """The age of the readings if that is over the limit, and else 0."""
+    age = (programme.clock.today() - (state.finished or state.span[1])).days if state.span else 0
+    return age if age > programme.settings.quality.max_age_days else 0
+
+
+def _print_problems(programme: Programme, state: State) -> None:
     for label, problems in (("Rejected", state.rejected), ("Blocked", [f"{day}: {why}" for day, why in state.blocked])):
         for problem in problems[:_MOST_LISTED]:
             _line(label, problem)
@@ -63,5 +79,25 @@ def _print_problems(state: State) -> None:
             "Settings",
             f"cbl.toml has changed since {counted(len(state.other_terms), 'event')} settled; "
             "those are left as they are. "
-            f"`cbl run --restate {state.other_terms[0][1]}` applies today's settings to them.",
+            f"`cbl run --restate {state.other_terms[0]}` applies today's settings to them.",
         )
+    if state.pending_restatements:
+        _line("Upgrade", describe_pending(state.pending_restatements, programme.settings.program.currency))
+
+
+def conclusion(programme: Programme, state: State, next_stage: str | None) -> str:
+    """The last line of `cbl status`. It says "Up to date." only when nothing waits for anyone."""
+    open_holds = state.payments.get("held", (0,))[0] - state.closed_holds
+    counts = {
+        "file": (len(state.rejected), "rejected or held"),
+        "day": (len(state.blocked), "blocked"),
+        "payment": (open_holds, "held"),
+        "amount": (state.pending_restatements.payments if state.pending_restatements else 0, "to restate"),
+    }
+    problems = [f"{counted(count, thing)} {fault}" for thing, (count, fault) in counts.items() if count]
+    if _days_overdue(programme, state):
+        problems.append("the meter feed is overdue")
+    attention = f"Needs attention: {', '.join(problems)}." if problems else ""
+    if next_stage:
+        return f"There is work for `cbl run`, starting with: {next_stage}. {attention}".strip()
+    return attention or "Up to date."

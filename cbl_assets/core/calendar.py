@@ -1,6 +1,6 @@
 """What kind of day each day of a span is."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -9,7 +9,7 @@ import numpy as np
 from cbl_assets.core.arrays import Bools, Ints
 from cbl_assets.core.clock import DAY, Clock, days_from
 from cbl_assets.core.events import Event, Window
-from cbl_assets.core.holidays import days_off
+from cbl_assets.core.holidays import YearOff, days_off
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Calendar:
     clock_change: Bools
     blocked: Bools  # has not passed the quality checks
     in_event: Bools  # days x slots, for events of any kind
-    excluded: Bools  # touched by an `exclude` event, such as an outage
+    excluded: Bools  # touched by an `exclude` event or an `outage`
 
     @classmethod
     def build(
@@ -36,17 +36,19 @@ class Calendar:
         extra_holidays: Collection[date] = (),
         events: Iterable[Event] = (),
         blocked: Collection[date] = (),
+        fixed_days_off: Mapping[int, YearOff] | None = None,
     ) -> "Calendar":
         days = days_from(first_day, last_day)
-        holiday = np.array([day in days_off(holidays, day.year)[0] or day in extra_holidays for day in days], bool)
-        weekend = np.array([day.weekday() in days_off(holidays, day.year)[1] for day in days], bool)
+        off = {year: (fixed_days_off or {}).get(year) or days_off(holidays, year) for year in {d.year for d in days}}
+        holiday = np.array([day in off[day.year][0] or day in extra_holidays for day in days], bool)
+        weekend = np.array([day.weekday() in off[day.year][1] for day in days], bool)
         in_event, excluded = np.zeros((2, len(days) * clock.slots_per_day), bool)
         for event in events:
             window = Window.of(event, clock)
             midnight = (window.day - first_day).days * clock.slots_per_day
             slots = slice(max(midnight + window.first_slot, 0), max(midnight + window.end_slot, 0))
             in_event[slots] = True
-            excluded[slots] |= event.kind == "exclude"
+            excluded[slots] |= event.kind in ("exclude", "outage")
         return cls(
             clock,
             first_day,

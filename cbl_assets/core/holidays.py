@@ -7,11 +7,12 @@ from cbl_assets.core.clock import DAY
 from cbl_assets.core.errors import UsageError
 
 SATURDAY, SUNDAY = 5, 6
+# A year's public holidays, and the weekdays (Monday is 0) that make the weekend.
+YearOff = tuple[frozenset[date], frozenset[int]]
 
 
 @lru_cache(maxsize=256)
-def days_off(region: str, year: int) -> tuple[frozenset[date], frozenset[int]]:
-    """A year's public holidays, and the weekdays (Monday is 0) that make the weekend."""
+def days_off(region: str, year: int) -> YearOff:
     weekend = frozenset({SATURDAY, SUNDAY})
     if region.lower() == "none":
         return frozenset(), weekend

@@ -7,9 +7,8 @@ import dagster as dg
 
 from cbl_assets.defs.tasks import MOST_LISTED, Outcome, Request, Task
 from cbl_assets.pipeline.day_quality import check_days
-from cbl_assets.pipeline.loading.files import load_feeds
+from cbl_assets.pipeline.intake import take_in
 from cbl_assets.pipeline.readings import validate_days
-from cbl_assets.pipeline.settings_changes import take_in_settings
 from cbl_assets.pipeline.weather import resample_days
 from cbl_assets.quality.checks import CHECKS
 from cbl_assets.warehouse.feeds.files import rejections
@@ -22,8 +21,7 @@ _daily = partial(dg.AssetSpec, group_name="days", kinds={"duckdb", "numpy"})
 
 
 def _load(request: Request) -> Outcome:
-    take_in_settings(request.programme, request.warehouse)
-    loaded = load_feeds(request.programme, request.warehouse)
+    loaded = take_in(request.programme, request.warehouse)
     return Outcome({"files_loaded": len(loaded), "names": loaded[:MOST_LISTED]})
 
 

@@ -11,21 +11,20 @@ from cbl_assets.core.settings import QualitySettings
 from cbl_assets.quality.causes import likeliest_cause
 from cbl_assets.quality.checks import CHECKS, Check, DaySummary
 from cbl_assets.quality.expectations import Outcome, run_suite
-from cbl_assets.quality.meter_days import EXPECTED_DAYS
+from cbl_assets.quality.feed_progress import last_arrived_day
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
 from cbl_assets.warehouse.readings.verdicts import (
+    Arrival,
+    arrivals_with,
     day_summaries,
     flag_counts,
-    fleet_size,
+    mark_misjudged_days,
     passed_limits,
     store_causes,
     store_checks,
 )
 from cbl_assets.warehouse.staleness import clear_days, stale_days
-
-# A day that has this share of the fleet's readings shows that the feed has moved past the days before it.
-_FEED_ARRIVED_SHARE = 0.1
 
 
 def check_days(programme: Programme, warehouse: Warehouse, first: date, last: date) -> None:
@@ -36,7 +35,11 @@ def check_days(programme: Programme, warehouse: Warehouse, first: date, last: da
     days = _summaries(warehouse, programme.settings.quality, first, last)
     if not days:
         return
-    pending = _pending_days(warehouse, days)
+    latest = [
+        Arrival(day["day"], day["expected_meters"], day["reporting_meters"], day["completeness"] or 0.0) for day in days
+    ]
+    reached = last_arrived_day(arrivals_with(warehouse, latest)) or date.min
+    pending = {day["day"] for day in days if day["day"] > reached or (day["day"] == reached and not _is_finished(day))}
     finished = [day for day in days if day["day"] not in pending]
     if finished and not _has_later_verdict(warehouse, last):
         finished[-1]["age_days"] = (programme.clock.today() - finished[-1]["day"]).days
@@ -54,6 +57,7 @@ def check_days(programme: Programme, warehouse: Warehouse, first: date, last: da
         store_checks(warehouse, first, last, rows, programme.settings.quality)
         store_causes(warehouse, first, last, _causes(programme, warehouse, finished, rows))
         clear_days(warehouse, "day_quality", first, last)
+        mark_misjudged_days(warehouse, reached)
 
 
 def _causes(
@@ -81,21 +85,11 @@ def _has_later_verdict(warehouse: Warehouse, day: date) -> bool:
     return (last_finished_day(warehouse) or date.min) > day
 
 
-def _pending_days(warehouse: Warehouse, days: list[dict[str, Any]]) -> set[date]:
-    """The days at the end of the data that the feed has not finished. A stray reading of a later day ends none."""
-    pending: set[date] = set()
-    if _has_later_verdict(warehouse, days[-1]["day"]):
-        return pending
-    fleet = fleet_size(warehouse, days[0]["day"], days[-1]["day"], EXPECTED_DAYS)
-    for day in reversed(days):
-        expected, finished, limits = day["expected_meters"], day["finished_meters"], day["limits"]
-        arrived = day["reporting_meters"] * (day["completeness"] or 0) > _FEED_ARRIVED_SHARE * fleet
-        few_missing = expected - finished <= limits.tolerated_meters and 2 * finished >= expected
-        if not (arrived and (finished >= limits.min_meters_reporting * expected or few_missing)):
-            pending.add(day["day"])
-        if arrived:
-            break
-    return pending
+def _is_finished(day: dict[str, Any]) -> bool:
+    """Whether enough meters have reached the end of the feed's last day."""
+    expected, finished, limits = day["expected_meters"], day["finished_meters"], day["limits"]
+    few_missing = expected - finished <= limits.tolerated_meters and 2 * finished >= expected
+    return bool(finished >= limits.min_meters_reporting * expected or few_missing)
 
 
 def _row(check: Check, day: DaySummary, settings: QualitySettings, outcome: Outcome | None) -> dict[str, Any]:

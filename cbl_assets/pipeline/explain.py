@@ -26,9 +26,10 @@ from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.meters import key_of, one_meter
 from cbl_assets.warehouse.payments.event_runs import EventRun, read_run
-from cbl_assets.warehouse.payments.events import event_days
+from cbl_assets.warehouse.payments.events import booked_id, known_events
 from cbl_assets.warehouse.payments.ledger import entries_of
 from cbl_assets.warehouse.payments.measurements import baseline_and_load, interval_starts, model_hash
+from cbl_assets.warehouse.payments.pending_restatements import is_pending
 from cbl_assets.warehouse.payments.settlements import read_settlement
 from cbl_assets.warehouse.payments.terms import stored_terms
 from cbl_assets.warehouse.readings.meter_days import metered_days
@@ -38,7 +39,7 @@ _CONTEXT_SECONDS = 4 * 3600
 
 
 def tell_story(programme: Programme, warehouse: Warehouse, meter_id: str, event_id: str) -> Story:
-    key = key_of(warehouse, meter_id)
+    key, event_id = key_of(warehouse, meter_id), booked_id(warehouse, event_id)
     entries = tuple(
         Entry(number, programme.clock.local(at), *rest)
         for number, at, *rest in entries_of(warehouse, event_id, meter_id)
@@ -59,12 +60,14 @@ def _why_nothing(
             f"{e.recorded_at:%Y-%m-%d} {format_money(e.amount, currency)} ({e.reason})" for e in entries
         )
         return f"Meter {meter_id} no longer has a payment for event {event_id}. Its ledger: {history}."
-    kinds = {event.event_id: event.kind for event in read_events(warehouse)}
-    if event_id not in kinds:
-        on_that_day = [name for name, (day, _) in event_days(warehouse).items() if str(day) == event_id]
-        return f"There is no event {event_id!r}. {suggestion(event_id, on_that_day or kinds)}"
-    if kinds[event_id] != "reduce":
-        return f"Event {event_id} is of kind {kinds[event_id]}, which is not paid."
+    known = {event.event.event_id: event for event in known_events(warehouse)}
+    if event_id not in known:
+        on_that_day = [name for name, event in known.items() if str(event.day) == event_id]
+        return f"There is no event {event_id!r}. {suggestion(event_id, on_that_day or known)}"
+    if not known[event_id].in_force:
+        return f"Event {event_id} is cancelled or withdrawn, and is not paid."
+    if known[event_id].event.kind != "reduce":
+        return f"Event {event_id} is of kind {known[event_id].event.kind}, which is not paid."
     if not stored_terms(warehouse, event_id):
         return f"Event {event_id} has not been settled: it is waiting for readings, or for `cbl run`."
     role = one_meter(warehouse, key_of(warehouse, meter_id))["role"][0].as_py()
@@ -97,6 +100,7 @@ class _Teller:
             arithmetic=tuple(steps),
             entries=entries,
             tuning=self.run.note,
+            closed=self.run.closed,
             notes=tuple(self._notes(reproduced and same_amount)),
             **{
                 name: settled[name]
@@ -196,7 +200,9 @@ class _Teller:
             notes.append(f"The amount can change, and is not booked, until the period ends on {self.run.period_last}.")
         if self.run.closed:
             notes.append("The event is closed, so later changes to its data are not booked.")
-        if not reproduced:
+        if is_pending(self.warehouse, self.run.event_id, self.meter_id):
+            notes.append("The amount is as first booked. Worked out with today's software, as here, it would differ.")
+        elif not reproduced:
             notes.append(
                 "The data has changed since this was settled: "
                 "the working uses today's data, and the totals are those booked."

@@ -11,6 +11,7 @@ from cbl_assets.marts.publishing import is_published
 from cbl_assets.pipeline.loading.listing import changes
 from cbl_assets.pipeline.settings_changes import watched
 from cbl_assets.pipeline.studies.due import due_month
+from cbl_assets.pipeline.upgrades import review_is_due
 from cbl_assets.warehouse.alerts import undelivered_count
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import days_judged
@@ -32,9 +33,24 @@ class Step:
 
 def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) -> Iterator[Step]:
     """Lazily: each step is planned once the one before it has run."""
-    if _intake_due(programme, warehouse):
+    intake_due = _intake_due(programme, warehouse)
+    if review_is_due(warehouse, has_work=intake_due or bool(days_to_check(warehouse) or days_with_work(warehouse))):
         yield Step("feeds")
-    # A lasting fault in one span of days can make later days stale, so each is planned after the one before.
+        yield from _stale_work(warehouse)
+        intake_due = _intake_due(programme, warehouse)
+    if intake_due:
+        yield Step("feeds")
+    yield from _stale_work(warehouse)
+    month = due_month(programme.settings, warehouse, forced=study)
+    if month and not events_wait_for(warehouse):
+        yield Step("study", (month,))
+    undelivered = programme.settings.alerts.urls and undelivered_count(warehouse)
+    if undelivered or new_findings(programme, warehouse) or not is_published(programme.folder, warehouse):
+        yield Step("publish")
+
+
+def _stale_work(warehouse: Warehouse) -> Iterator[Step]:
+    # A lasting fault, or the feed's progress, in one span of days can make others stale: each is planned in its turn.
     done = None
     while (span := next(iter(_stale_spans(warehouse)), done)) and span != done:
         yield Step("days", span)
@@ -44,12 +60,6 @@ def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) ->
         event_days = days_with_work(warehouse)
         if event_days and not events_wait_for(warehouse):
             yield Step("events", tuple(event_days))
-    month = due_month(programme.settings, warehouse, forced=study)
-    if month and not events_wait_for(warehouse):
-        yield Step("study", (month,))
-    undelivered = programme.settings.alerts.urls and undelivered_count(warehouse)
-    if undelivered or new_findings(programme, warehouse) or not is_published(programme.folder, warehouse):
-        yield Step("publish")
 
 
 def _intake_due(programme: Programme, warehouse: Warehouse) -> bool:

@@ -5,14 +5,15 @@ from datetime import date
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import Settings, fingerprint
+from cbl_assets.pipeline.events.event_terms import restate_events
 from cbl_assets.pipeline.loading.listing import feed_files
-from cbl_assets.pipeline.terms import methods_named, payment_terms
+from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import days_judged, forget_limits
 from cbl_assets.warehouse.feeds.files import forget_grid, loaded_paths
 from cbl_assets.warehouse.payments.event_runs import read_runs
 from cbl_assets.warehouse.payments.ledger import last_entry_id
-from cbl_assets.warehouse.payments.terms import restate_events
+from cbl_assets.warehouse.payments.terms import unfix_withdrawn
 from cbl_assets.warehouse.staleness import Reason, mark_days, mark_open_events
 
 _GRID = {"timezone", "interval_minutes"}
@@ -63,12 +64,14 @@ def take_in_settings(programme: Programme, warehouse: Warehouse, restate_from: d
     with warehouse.transaction():
         if any(before[key] != now[key] for key in _GRID):
             forget_grid(warehouse)
+        if any(before[key] != now[key] for key in (*_GRID, "currency")):
+            unfix_withdrawn(warehouse, date.min)
         again = ["crashed", *(["blocked", "released", "pending"] if before["quality"] != now["quality"] else [])]
         mark_days(warehouse, "day_quality", days_judged(warehouse, *again))
         if before["compare"] != now["compare"]:
             mark_open_events(warehouse, Reason.COMPARISON)
         if restate_from:
-            restate_events(warehouse, restate_from, payment_terms(programme.settings))
+            restate_events(programme.settings, warehouse, restate_from)
             days = forget_limits(warehouse, restate_from)
             for asset in ("weather", "day_quality"):
                 mark_days(warehouse, asset, days)

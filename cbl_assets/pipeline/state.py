@@ -5,17 +5,17 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.core.programme import Programme
-from cbl_assets.pipeline.terms import payment_terms
+from cbl_assets.pipeline.events.event_terms import days_on_other_terms
 from cbl_assets.warehouse.alerts import undelivered_count
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, last_finished_day
 from cbl_assets.warehouse.feeds.files import rejections
 from cbl_assets.warehouse.meters import count_by_role
-from cbl_assets.warehouse.payments.closings import closed_through
+from cbl_assets.warehouse.payments.closings import closed_through, count_closed_holds
 from cbl_assets.warehouse.payments.event_runs import count_unmeasured, read_runs
 from cbl_assets.warehouse.payments.ledger import unbilled
+from cbl_assets.warehouse.payments.pending_restatements import PendingRestatements, pending_restatements
 from cbl_assets.warehouse.payments.settlements import totals_by_status
-from cbl_assets.warehouse.payments.terms import open_events_not_under
 from cbl_assets.warehouse.readings.verdicts import blocked_days, crashed_days
 from cbl_assets.warehouse.staleness import events_wait_for
 from cbl_assets.warehouse.studies import latest_study_note
@@ -32,9 +32,11 @@ class State:
     waiting_events: int
     events_wait_for: str | None
     payments: dict[str, tuple[int, Decimal]]  # count and amount by status
+    closed_holds: int  # those of the held payments that can no longer be booked
     unbilled: tuple[int, Decimal]
     closed_through: date | None
-    other_terms: list[tuple]  # events settled under other settings than today's
+    pending_restatements: PendingRestatements | None
+    other_terms: list[date]  # of the events settled under other settings than today's
     study: tuple[date, str | None] | None  # the latest, with its note
     undelivered: int
 
@@ -55,9 +57,11 @@ def read_state(programme: Programme, warehouse: Warehouse) -> State:
         waiting_events=count_unmeasured(warehouse),
         events_wait_for=events_wait_for(warehouse),
         payments=totals_by_status(warehouse),
+        closed_holds=count_closed_holds(warehouse),
         unbilled=unbilled(warehouse),
         closed_through=closed_through(warehouse),
-        other_terms=open_events_not_under(warehouse, payment_terms(programme.settings)),
+        pending_restatements=pending_restatements(warehouse),
+        other_terms=days_on_other_terms(programme.settings, warehouse),
         study=latest_study_note(warehouse),
         undelivered=undelivered_count(warehouse) if programme.settings.alerts.urls else 0,
     )

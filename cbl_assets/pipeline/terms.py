@@ -1,7 +1,6 @@
-"""The settings that an event is settled under: today's at first, and from then on the stored ones."""
+"""Checking the settings that decide a payment, and finding the methods that they name."""
 
 from collections.abc import Iterable
-from datetime import date
 
 from cbl_assets.baselines.day_matching.presets import FIRST_EDITION
 from cbl_assets.baselines.method import Method
@@ -11,10 +10,6 @@ from cbl_assets.core.errors import UsageError
 from cbl_assets.core.holidays import days_off
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import StudySettings, Terms
-from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.payments.terms import terms_of_netting_period
-
-_NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size")
 
 
 def check_settings(programme: Programme) -> None:
@@ -96,13 +91,3 @@ def payment_terms(terms: Terms) -> Terms:
         study=study,
         preset_edition=terms.preset_edition if FIRST_EDITION.keys() & used else 1,
     )
-
-
-def terms_for_new_event(settings: Terms, warehouse: Warehouse, day: date) -> Terms:
-    """Today's, except that a period which is being netted keeps its way of netting: half a period nets wrongly."""
-    terms = payment_terms(settings)
-    earlier = terms_of_netting_period(warehouse, day)
-    if not earlier:
-        return terms
-    kept = {name: getattr(earlier.settlement, name) for name in _NETTING}
-    return terms.model_copy(update={"settlement": terms.settlement.model_copy(update=kept)})

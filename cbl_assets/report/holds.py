@@ -18,6 +18,8 @@ HOLDS = {
     "scale_change": "the readings changed in size between the earlier days and the event, which needs checking",
     "estimated_baseline": "too many of the earlier readings, from which the usual use is worked out, are estimates",
     "beyond_capability": "the saving is larger than the meter's earlier readings make likely, which needs checking",
+    "outage": "there was a power cut during the event",
+    "period_incomplete": "the events of a period are paid together, and another of them is on hold",
     "day_blocked": "the day's meter data failed its quality checks",
     "day_pending": "the day's meter data has not all arrived",
     "no_period": "the event is not in any payment period yet",

@@ -45,3 +45,4 @@ class Story:
     entries: tuple[Entry, ...]
     notes: tuple[str, ...]
     tuning: str | None = None  # how an `auto` method or rate came about, which is for the operator alone
+    closed: bool = False

@@ -3,7 +3,7 @@
 # meter_keys and the like are left out: they never change what they have said.
 WRITTEN_BY = {
     "feed_files": ("feed_files", "quarantined", "file_releases"),
-    "events": ("events",),
+    "events": ("events", "former_events"),
     "meters": ("meters", "enrolments"),
     "day_quality": ("days", "day_checks", "day_causes", "releases"),
     "baselines": (
@@ -15,7 +15,7 @@ WRITTEN_BY = {
         "method_fits",
         "gaming_flags",
     ),
-    "settlements": ("settlements", "event_runs", "terms", "closed_changes", "payment_holds"),
+    "settlements": ("settlements", "event_runs", "terms", "closed_changes", "payment_holds", "pending_restatements"),
     "ledger": ("ledger", "batches"),
     "proxy_days": ("studies", "proxy_days"),
     "method_trials": ("study_methods", "meter_scores", "payment_trials", "threshold_trials", "meter_trials"),

@@ -5,8 +5,15 @@ from datetime import date
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import days_from, utc
 from cbl_assets.core.events import Event
+from cbl_assets.core.holidays import YearOff
 from cbl_assets.core.settings import ProgramSettings
 from cbl_assets.warehouse.database import Warehouse
+
+
+class ProgramOnCalendar(ProgramSettings):
+    """With the days off that an event was measured on, which a newer holidays library does not change."""
+
+    days_off: dict[int, YearOff]
 
 
 def data_span(warehouse: Warehouse) -> tuple[date, date] | None:
@@ -18,6 +25,18 @@ def data_span(warehouse: Warehouse) -> tuple[date, date] | None:
 def last_finished_day(warehouse: Warehouse) -> date | None:
     finished: date | None = warehouse.value("select max(day) from days where verdict not in ('pending', 'unchecked')")
     return finished
+
+
+def last_passed_day(warehouse: Warehouse) -> date | None:
+    return max(days_judged(warehouse, "passed", "released"), default=None)
+
+
+def last_due_day(warehouse: Warehouse) -> date:
+    """Events up to this day are measured: the last finished day, or the next if the feed has begun it."""
+    first_pending = warehouse.value(
+        "select min(day) from days where day > $day", day=last_finished_day(warehouse) or date.min
+    )
+    return first_pending or last_finished_day(warehouse) or date.min
 
 
 def verdicts(warehouse: Warehouse, first: date, last: date) -> dict[date, str]:
@@ -37,11 +56,14 @@ def forget_limits(warehouse: Warehouse, first: date) -> list[date]:
     return warehouse.column("update days set limits = null where day >= $first returning day", first=first)
 
 
-def read_events(warehouse: Warehouse, first: date = date.min, last: date = date.max) -> list[Event]:
-    """Events of any kind that touch a span of days, in order."""
+def read_events(
+    warehouse: Warehouse, first: date = date.min, last: date = date.max, *, former: bool = False
+) -> list[Event]:
+    """Events of any kind that touch a span of days, in order: those in force, or the cancelled and withdrawn."""
     rows = warehouse.rows(
-        """select event_id, epoch(starts_at), epoch(ends_at), kind, epoch(notified_at), price_per_kwh
-        from events where last_day >= $first and day <= $last order by starts_at, event_id""",
+        f"""select event_id, epoch(starts_at), epoch(ends_at), kind, epoch(notified_at), price_per_kwh
+        from {"former_events" if former else "events"} where last_day >= $first and day <= $last
+        order by starts_at, event_id""",
         first=first,
         last=last,
     )
@@ -58,6 +80,7 @@ def read_calendar(warehouse: Warehouse, program: ProgramSettings, first: date, l
         last,
         holidays=program.holidays,
         extra_holidays=program.extra_holidays,
+        fixed_days_off=program.days_off if isinstance(program, ProgramOnCalendar) else None,
         events=read_events(warehouse, first, last),
         blocked={
             day for day, verdict in verdicts(warehouse, first, last).items() if verdict not in ("passed", "released")

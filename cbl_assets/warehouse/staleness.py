@@ -21,6 +21,7 @@ class Reason(StrEnum):
     ENROLMENT = "enrolment changed"
     RESTATED = "restated under new settings"
     COMPARISON = "comparison methods changed"
+    UPGRADE = "cbl or a library was upgraded"
 
 
 def mark_days(warehouse: Warehouse, asset: str, days: Iterable[date], *, all_meters: bool = True) -> None:

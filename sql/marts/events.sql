@@ -1,5 +1,11 @@
 -- One row per event: its times, the settings it was settled under, and its totals.
-with totals as (
+with listed as (
+    select *, false as cancelled from events
+    union all by name
+    select * from former_events where cancelled
+),
+
+totals as (
     select
         event_id,
         count(*) as meters,
@@ -18,7 +24,8 @@ select
     coalesce(e.day, r.day) as day,
     case
         when r.closed then 'closed'
-        when e.kind = 'exclude' then 'excluded'
+        when e.cancelled then 'cancelled'
+        when e.kind in ('exclude', 'outage') then 'excluded'
         when r.event_id is null then 'waiting'
         when t.held_meters = t.meters then 'held'
         when r.provisional then 'provisional'
@@ -33,8 +40,9 @@ select
     coalesce(t.held_meters, 0) as held_meters,
     money(t.amount) as amount,
     r.note,
-    terms.settings
-from events as e
+    terms.settings,
+    e.listed_id
+from listed as e
 full join event_runs as r using (event_id)
 left join terms using (terms_id)
 left join totals as t using (event_id)

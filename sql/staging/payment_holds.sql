@@ -57,6 +57,11 @@ select
             then 'Send the actual readings, then `cbl run`.'
         when cause in ('insufficient_history', 'no_evidence')
             then 'Send or correct the readings of earlier days, then `cbl run`.'
+        when cause = 'outage' then 'Correct the outage in the events file, or mark the event cancelled, then `cbl run`.'
+        when cause = 'period_incomplete' then concat(
+            'Clear the other hold, or net the period without that event: `cbl release --event ',
+            regexp_extract(reason, 'held in event (.*)$', 1), ' --why TEXT`.'
+        )
         when cause = 'no_weather' then 'Send the weather reports, then `cbl run`.'
         when cause = 'no_controls' then 'List more control meters and send their readings, then `cbl run`.'
         when cause in ('no_period', 'no_threshold_rate') then format('Change cbl.toml, then `cbl run --restate {}`.', day)

@@ -1,6 +1,10 @@
--- One row per event whose baselines are missing or stale. An event is due once the readings reach its day.
+-- One row per event whose baselines are missing or stale. An event is due once the feed reaches its day, which
+-- is never more than one past the last finished day.
 with due as (
-    select event_id, day from events where kind = 'reduce' and day <= (select max(day) from days)
+    select event_id, day from events where kind = 'reduce' and day <= (
+        select least(max(day), coalesce(max(day) filter (verdict not in ('pending', 'unchecked')) + 1, min(day)))
+        from days
+    )
 ),
 
 marked as (

@@ -275,13 +275,14 @@ def test_a_period_keeps_netting_though_the_settings_change_midway(site, kwh):
     assert set(site.work(restate=day(17)).amounts("E15").values()) == {0.75}
 
 
-def test_an_event_mistyped_into_the_closed_days_is_paid_once_corrected(settled):
-    settled.events(15)
-    settled.work().cbl("close", day(15))
+def test_an_event_mistyped_into_the_closed_days_is_paid_once_corrected(site, kwh):
+    site.readings(kwh)
+    site.events(15)
+    site.work().cbl("close", day(15))
     for number, amounts in ((10, set()), (17, {2.0})):
-        settled.events(15, new=f"{day(number)} 16:00,{day(number)} 20:00,,")
-        assert set(settled.work().amounts("new").values()) == amounts
-    assert settled.stored("from closed_changes") == []
+        site.events(15, new=f"{day(number)} 16:00,{day(number)} 20:00,,")
+        assert set(site.work().amounts("new").values()) == amounts
+    assert site.stored("from closed_changes") == []
 
 
 def test_an_auto_rate_forgets_an_event_that_moved_past_it(site, tmp_path):

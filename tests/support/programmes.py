@@ -22,7 +22,7 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.day_quality import check_days
 from cbl_assets.pipeline.events.baselines import measure_events
 from cbl_assets.pipeline.events.settlements import settle_events
-from cbl_assets.pipeline.loading.files import load_feeds
+from cbl_assets.pipeline.intake import take_in
 from cbl_assets.pipeline.planner import steps
 from cbl_assets.pipeline.readings import validate_days
 from cbl_assets.pipeline.settings_changes import take_in_settings
@@ -148,7 +148,7 @@ class Site:
             take_in_settings(programme, warehouse, restate)
             for step in steps(programme, warehouse):
                 if step.stage == "feeds":
-                    load_feeds(programme, warehouse)
+                    take_in(programme, warehouse)
                 elif step.stage == "days":
                     for work in (validate_days, resample_days, check_days):
                         work(programme, warehouse, *step.days)

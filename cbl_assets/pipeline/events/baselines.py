@@ -16,13 +16,14 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import Terms, fingerprint
+from cbl_assets.pipeline.events.event_terms import terms_of_event
 from cbl_assets.pipeline.events.measure import Measure
 from cbl_assets.pipeline.events.paid_together import pool_name
 from cbl_assets.pipeline.events.participants import participants
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
 from cbl_assets.pipeline.models import fit_and_store, fit_once
 from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
-from cbl_assets.pipeline.terms import methods_named, terms_for_new_event
+from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.quality.payment_checks import SHOWN_DAYS
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
 from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_rise
@@ -32,13 +33,13 @@ from cbl_assets.study.auto import Choice
 from cbl_assets.study.error_band import BAND_DAYS, error_band
 from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.days import data_span, read_calendar, read_events, verdicts
+from cbl_assets.warehouse.days import last_due_day, last_finished_day, read_calendar, read_events, verdicts
 from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
 from cbl_assets.warehouse.payments.closings import closed_through
 from cbl_assets.warehouse.payments.event_runs import EventRun, events_to_measure, read_run, record_run
 from cbl_assets.warehouse.payments.measurements import clear_measurements, clear_withdrawn, describe_event
 from cbl_assets.warehouse.payments.models import drop_unused_models
-from cbl_assets.warehouse.payments.terms import store_terms, stored_terms
+from cbl_assets.warehouse.payments.terms import fix_terms, fixed_terms, store_terms
 from cbl_assets.warehouse.readings.releases import released_meters
 from cbl_assets.warehouse.staleness import days_to_check, events_wait_for
 
@@ -58,7 +59,7 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
         raise CblError(f"No event is measured until {events_wait_for(warehouse)}.")
     ids = events_to_measure(warehouse, days, force=force)
     events = {event.event_id: event for event in read_events(warehouse) if event.kind == "reduce"}
-    _, last_day = data_span(warehouse) or (date.min, date.min)
+    last_day = last_due_day(warehouse)
     with open_runner(programme, warehouse) as runner:
         measurer = _Measurer(programme, warehouse, runner)
         for event_id in ids:
@@ -83,7 +84,7 @@ class _Measurer:
     def measure(self, event: Event) -> None:
         warehouse, settings = self.warehouse, self.programme.settings
         window = Window.of(event, self.programme.clock)
-        terms = stored_terms(warehouse, event.event_id) or terms_for_new_event(settings, warehouse, window.day)
+        terms = terms_of_event(settings, warehouse, event.event_id, window.day)
         earlier = read_run(warehouse, event.event_id)
         frozen = bool(earlier and earlier.frozen)
         closed = frozen or window.day <= (closed_through(warehouse) or date.min)
@@ -110,7 +111,7 @@ class _Measurer:
             controls=samples.controls.days(frame.calendar.first_day, window.last_day),
             rates=rates,
             peers=peer_rise(samples.participants, window),
-            day_hold=self._day_hold(window),
+            day_hold=self._outage_hold(event, window) or self._day_hold(window),
             period_hold=_period_hold(terms, window.day),
             released=released_meters(warehouse, window.day, window.last_day),
         )
@@ -140,9 +141,11 @@ class _Measurer:
                 closed=closed,
             )
             record_run(warehouse, run)
+            if window.day <= (last_finished_day(warehouse) or date.min) or fixed_terms(warehouse, event.event_id):
+                fix_terms(warehouse, event.event_id, window.day, terms)
 
     def _choice(self, terms: Terms, start: date) -> Choice:
-        key = (fingerprint(terms), start)
+        key = (fingerprint(terms, terms.program), start)
         if key not in self.choices:
             self.choices[key] = choose_methods(self.warehouse, terms, start)
         return self.choices[key]
@@ -165,6 +168,12 @@ class _Measurer:
             for name, method in methods.items()
             if method.pooled
         }
+
+    def _outage_hold(self, event: Event, window: Window) -> str | None:
+        for other in read_events(self.warehouse, window.day, window.last_day):
+            if other.kind == "outage" and other.start < event.end and event.start < other.end:
+                return f"outage: the outage {other.event_id} overlaps the event, so less use is no sign of a response"
+        return None
 
     def _day_hold(self, window: Window) -> str | None:
         days = verdicts(self.warehouse, window.day, window.last_day)

@@ -12,7 +12,6 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.events.paid_together import Pool
 from cbl_assets.warehouse.appender import in_row_groups, whole_row_groups
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.days import last_finished_day
 from cbl_assets.warehouse.meters import count_keys
 from cbl_assets.warehouse.payments.event_runs import events_to_measure, pools_to_settle
 from cbl_assets.warehouse.payments.ledger import last_entry_id
@@ -44,4 +43,4 @@ def _settle(programme: Programme, warehouse: Warehouse, pool_id: str) -> None:
         return in_row_groups(pool.amounts(rows)) if rows.num_rows else None
 
     shards = in_threads(warehouse, amounts, range(0, count_keys(warehouse), size))
-    settle_pool(warehouse, pool_id, filter(None, shards), pool.settings, pool.digits, last_finished_day(warehouse))
+    settle_pool(warehouse, pool_id, filter(None, shards), pool.settings, pool.digits)

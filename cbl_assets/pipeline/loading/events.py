@@ -1,42 +1,74 @@
-"""The events file into the table `events`."""
+"""The events file into the events in force, unless it seems cut off or confuses two events."""
 
-from cbl_assets.core.errors import FeedError
+from datetime import date
+from decimal import Decimal
+
+from cbl_assets.alerts.finding import some
+from cbl_assets.core.clock import Clock
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
+from cbl_assets.core.words import counted
 from cbl_assets.feeds.tables.events import read_events as read_events_file
+from cbl_assets.pipeline.loading.event_identity import Comparison, compare, under_booked_ids
+from cbl_assets.pipeline.loading.holds import hold
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.days import read_events
-from cbl_assets.warehouse.payments.events import add_event, event_days, remove_event
-from cbl_assets.warehouse.staleness import Reason
+from cbl_assets.warehouse.days import last_finished_day
+from cbl_assets.warehouse.payments.events import KnownEvent, known_events, replace_events
 
 
 def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> int:
-    """Replace the events, and mark those that the differences touch. Returns their number."""
-    events = read_events_file(file.path, clock=programme.clock, settings=programme.settings.feeds, name=file.name)
-    old = {event.event_id: event for event in read_events(warehouse)}
-    events = [event for event in events if event.status != "cancelled"]
-    new = {event.event_id: event for event in events}
-    if len(new) < len(events):
-        raise FeedError("Two events have the same id. Give each event its own.", path=file.name)
-    days = event_days(warehouse)
-    for event_id in sorted(old.keys() | new.keys()):
-        before, after = old.get(event_id), new.get(event_id)
-        placed = after and Window.of(after, programme.clock)
-        # The same instants lie on other days after a change of zone.
-        if placed and _facts(before) == _facts(after) and days[event_id] == (placed.day, placed.last_day):
-            continue
-        reason = Reason.EDITED if after and after.kind == "reduce" else Reason.WITHDRAWN
-        if before:
-            remove_event(warehouse, event_id, Window.of(before, programme.clock), reason)
-        if after and placed:
-            add_event(warehouse, after, placed, reason)
-    warehouse.mark_changed("events")
-    return len(events)
+    """Replace the events, and mark those that the differences touch. Returns the number listed."""
+    clock, known, finished = programme.clock, known_events(warehouse), last_finished_day(warehouse) or date.min
+    listed = read_events_file(file.path, clock=clock, settings=programme.settings.feeds, name=file.name)
+    comparison = compare(known, listed, clock, finished)
+    # No day is finished after a change of zone, which moves every event.
+    if finished > date.min and any(event.measured for event in known):
+        _hold_if_doubtful(file, comparison, clock, finished)
+    kept = [(event.event, None) for event in comparison.earlier_seasons]
+    replace_events(warehouse, clock, known, [*under_booked_ids(comparison, known, clock), *kept])
+    return len(listed)
 
 
-def _facts(event: Event | None) -> tuple | None:
-    if event is None:
-        return None
-    instants = (moment and moment.timestamp() for moment in (event.start, event.end, event.notified_at))
-    return (event.kind, *instants, event.price_per_kwh)
+def _hold_if_doubtful(file: FeedFile, comparison: Comparison, clock: Clock, finished: date) -> None:
+    if comparison.doubtful_moves:
+        moves = some(
+            f"{row.event_id} took place on {event.day} and is now on {Window.of(row, clock).day}"
+            for row, event in comparison.doubtful_moves
+        )
+        hold(
+            file,
+            f"{moves}. If that is a new event, keep the old row too, or give the new one another id. "
+            "A release takes it as a corrected date.",
+            _amount([event for _, event in comparison.doubtful_moves] + comparison.left_out),
+        )
+    left_out = [event for event in comparison.left_out if event.day <= finished]
+    if len(left_out) > 1 or (left_out and not comparison.rows):
+        hold(
+            file,
+            f"it leaves out {counted(len(left_out), 'event')} that took place ({_names(left_out)}), which would be "
+            "withdrawn. To withdraw events on purpose, keep their rows with the status cancelled.",
+            _amount(left_out),
+        )
+    paid = [(row, event) for row, event in comparison.rows if event and event.amount]
+    altered = [event for row, event in paid if _may_pay_less(event.event, row)] + [e for e in left_out if e.amount]
+    if len(altered) > max(len(paid) / 2, 1):
+        hold(
+            file,
+            f"it changes the hours or the kind, or lowers the price, of most paid events ({_names(altered)}).",
+            _amount(altered),
+        )
+
+
+def _may_pay_less(old: Event, new: Event) -> bool:
+    hours, new_hours = ((event.start.timestamp(), event.end.timestamp()) for event in (old, new))
+    cheaper = old.price_per_kwh is not None and (new.price_per_kwh is None or new.price_per_kwh < old.price_per_kwh)
+    return hours != new_hours or old.kind != new.kind or cheaper
+
+
+def _amount(events: list[KnownEvent]) -> Decimal:
+    return sum((event.amount for event in events), Decimal())
+
+
+def _names(events: list[KnownEvent]) -> str:
+    return some((event.event.event_id for event in events), ", ")

@@ -99,7 +99,8 @@ def loaded_paths(warehouse: Warehouse) -> set[str]:
 def forget_grid(warehouse: Warehouse) -> None:
     """Drop what was read on the old time zone or interval, so that every file is read again."""
     warehouse.execute("insert into superseded_readings from reported")
-    for table in ("reported", "touched_meters", "quarantined"):
+    built_on_it = ("days", "meter_days", "weather_days", "day_checks", "day_causes", "day_arrivals", "stale_days")
+    for table in ("reported", "touched_meters", "quarantined", *built_on_it):
         warehouse.execute(f"delete from {table}")
     warehouse.execute("update meter_keys set first_day = null")
     warehouse.execute("update feed_files set ends_at = null, row_count = null, reader_hash = null")

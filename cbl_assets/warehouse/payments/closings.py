@@ -1,8 +1,25 @@
 """Closing the books."""
 
+from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.pending_restatements import PendingRestatements, pending_restatements
+from cbl_assets.warehouse.readings.holds import HeldPayments, held_payments
+
+_CLOSING = "day <= $day and not closed"
+
+
+@dataclass(frozen=True)
+class Closing:
+    """What closing through a day freezes, and what it leaves unpaid for good."""
+
+    events: int
+    booked: Decimal
+    held: list[HeldPayments]
+    pending: PendingRestatements | None
+    unusable_files: list[str]
 
 
 def closed_through(warehouse: Warehouse) -> date | None:
@@ -10,13 +27,41 @@ def closed_through(warehouse: Warehouse) -> date | None:
     return date.fromisoformat(day) if day else None
 
 
-def freeze_events(warehouse: Warehouse, through: date) -> tuple[int, int]:
-    """Returns the number of events frozen, and that of their payments left held."""
-    closed = warehouse.column(
-        "update event_runs set closed = true, frozen = true where day <= $day and not closed returning event_id",
-        day=through,
+def unusable_lists(warehouse: Warehouse) -> list[str]:
+    """The rejected or held files that say who is paid for what, as against those of readings."""
+    return _unusable(warehouse, "kind not in ('meter', 'weather', 'unknown')")
+
+
+def _unusable(warehouse: Warehouse, where: str = "true") -> list[str]:
+    return warehouse.column(f"select path from feed_files where present and error is not null and {where} order by all")
+
+
+def closing_through(warehouse: Warehouse, through: date) -> Closing:
+    events = f"select event_id from event_runs where {_CLOSING}"
+    return Closing(
+        events=warehouse.value(f"select count(*) from ({events})", day=through),
+        booked=warehouse.value(
+            f"select coalesce(sum(amount), 0) from ledger where event_id in ({events})", day=through
+        ),
+        held=held_payments(warehouse, through),
+        pending=pending_restatements(warehouse, through),
+        unusable_files=_unusable(warehouse),
     )
-    warehouse.remember("closed_through", str(max(through, closed_through(warehouse) or through)))
-    warehouse.mark_changed("settlements")
-    held = "select count(*) from settlements where status = 'held' and list_contains($ids::varchar[], event_id)"
-    return len(closed), warehouse.value(held, ids=closed)
+
+
+def freeze_events(warehouse: Warehouse, through: date) -> None:
+    with warehouse.transaction():
+        closed = warehouse.column(
+            f"update event_runs set closed = true, frozen = true where {_CLOSING} returning event_id", day=through
+        )
+        # What an upgrade would have changed can no longer be restated.
+        among = "list_contains($ids::varchar[], event_id)"
+        warehouse.execute(f"insert into closed_changes by name from pending_restatements where {among}", ids=closed)
+        warehouse.execute(f"delete from pending_restatements where {among}", ids=closed)
+        warehouse.remember("closed_through", str(max(through, closed_through(warehouse) or through)))
+        warehouse.mark_changed("settlements", closed)
+
+
+def count_closed_holds(warehouse: Warehouse) -> int:
+    closed = "event_id in (select event_id from event_runs where closed)"
+    return int(warehouse.value(f"select count(*) from settlements where {closed} and status = 'held'"))

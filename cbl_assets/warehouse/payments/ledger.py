@@ -5,7 +5,7 @@ from decimal import Decimal
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.staleness import Reason
 
-_OPEN = "pool = $pool and not closed"
+OPEN_IN_POOL = "event_id in (select event_id from event_runs where pool = $pool and not closed)"
 
 
 def last_entry_id(warehouse: Warehouse) -> int:
@@ -36,7 +36,7 @@ def book_differences(warehouse: Warehouse, pool: str) -> None:
             reason=reason,
             event_id=event_id,
         )
-    unbooked = f"select event_id from event_runs anti join booked_events using (event_id) where {_OPEN}"
+    unbooked = f"select event_id from event_runs anti join booked_events using (event_id) where {OPEN_IN_POOL}"
     warehouse.execute(
         f"""insert into booked_events
         select distinct event_id from settlements where status = 'settled' and event_id in ({unbooked})""",
@@ -52,7 +52,8 @@ def _reasons(warehouse: Warehouse, pool: str) -> dict[str, str]:
         pool=pool,
     )
     events = warehouse.rows(
-        f"select event_id, event_id in (from booked_events) from event_runs where {_OPEN} order by day, event_id",
+        f"""select event_id, event_id in (from booked_events) from event_runs
+        where {OPEN_IN_POOL} order by day, event_id""",
         pool=pool,
     )
     return {event_id: _reason(event_id, marks) if booked else Reason.SETTLED.value for event_id, booked in events}
@@ -66,7 +67,7 @@ def _reason(event_id: str, marks: list[tuple[str, ...]]) -> str:
         own.discard(Reason.OTHER_EVENT)
     if Reason.READINGS in own:
         own.discard(Reason.QUALITY)
-    causes = [reason.value for reason in Reason if reason in own - {Reason.SETTLED, Reason.COMPARISON}]
+    causes = [reason.value for reason in Reason if reason in own - {Reason.SETTLED, Reason.COMPARISON, Reason.UPGRADE}]
     return "; ".join(causes) or (
         "another event of the period changed" if len({m[0] for m in marks}) > 1 else "recomputed"
     )

@@ -1,7 +1,6 @@
 """What each meter is owed for each event, or why it is held."""
 
 from collections.abc import Iterable
-from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -9,34 +8,33 @@ import pyarrow as pa
 
 from cbl_assets.core.settings import SettlementSettings
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.payments.ledger import book_differences, differences
+from cbl_assets.warehouse.payments.ledger import OPEN_IN_POOL, book_differences, differences
+from cbl_assets.warehouse.payments.pending_restatements import keeping_booked_amounts
+from cbl_assets.warehouse.staleness import Reason, mark_events
 
 _IN_POOL = "event_id in (select event_id from event_runs where pool = $pool)"
-_OPEN = "event_id in (select event_id from event_runs where pool = $pool and not closed)"
 _CLOSED = "event_id in (select event_id from event_runs where pool = $pool and closed)"
+# In a release, before the id of an event that a meter's period no longer waits for.
+_LEFT_OUT = "net without "
 
 
 def settle_pool(
-    warehouse: Warehouse,
-    pool: str,
-    amounts: Iterable[pa.Table],
-    settings: SettlementSettings,
-    digits: int,
-    finished: date | None,
+    warehouse: Warehouse, pool: str, amounts: Iterable[pa.Table], settings: SettlementSettings, digits: int
 ) -> None:
     """Replace the open events' amounts and book the differences. Those of closed events are only noted."""
     warehouse.execute(
-        "update event_runs set provisional = coalesce(period_last > $finished, false) where pool = $pool",
-        pool=pool,
-        finished=finished or date.min,
+        "update event_runs set provisional = pool in (from running_periods) where pool = $pool", pool=pool
     )
     closed = dict(warehouse.rows("select event_id, closed from event_runs where pool = $pool", pool=pool))
-    warehouse.execute(f"delete from settlements where {_OPEN}", pool=pool)
     warehouse.execute("create or replace temp table closed_now as from settlements limit 0")
-    for rows in amounts:
-        _insert(warehouse, rows, settings, digits, closed=False)
-        if any(closed.values()):
-            _insert(warehouse, rows, settings, digits, closed=True)
+    with keeping_booked_amounts(warehouse, pool):
+        warehouse.execute(f"delete from settlements where {OPEN_IN_POOL}", pool=pool)
+        for rows in amounts:
+            _insert(warehouse, rows, settings, digits, closed=False)
+            if any(closed.values()):
+                _insert(warehouse, rows, settings, digits, closed=True)
+        if len(closed) > 1:
+            _wait_for_held_events(warehouse, pool)
     book_differences(warehouse, pool)
     warehouse.execute(f"delete from closed_changes where {_IN_POOL}", pool=pool)
     if any(closed.values()):
@@ -62,6 +60,56 @@ def _insert(warehouse: Warehouse, rows: pa.Table, settings: SettlementSettings, 
         grouped=settings.group_size > 1,
         closed=closed,
     )
+
+
+def _wait_for_held_events(warehouse: Warehouse, pool: str) -> None:
+    """Hold the rest of a meter's period while one of its events is held, unless the operator has let that one go.
+
+    Events that came before the meter had enough history for any baseline are not waited for: no reading is to come.
+    """
+    warehouse.execute(
+        f"""create or replace temp table awaited as
+        with payments as (
+            select meter_key, event_id, status, reason, day
+            from (from settlements where {OPEN_IN_POOL} union all from closed_now)
+            inner join event_runs using (event_id)
+        ),
+        firsts as (select meter_key, min(day) as first_day from payments where status <> 'held' group by meter_key)
+        select meter_key, arg_min(event_id, (day, event_id)) as awaited_id
+        from payments as p inner join firsts using (meter_key)
+        where status = 'held' and not (starts_with(reason, 'insufficient_history') and day < first_day) and not exists (
+            from releases as r where r.meter_key = p.meter_key and list_contains(checks, '{_LEFT_OUT}' || event_id)
+        )
+        group by meter_key""",
+        pool=pool,
+    )
+    for table, events in (("settlements", OPEN_IN_POOL), ("closed_now", _CLOSED)):
+        warehouse.execute(
+            f"""update {table} as s set status = 'held', amount = null, reason = concat(
+                'period_incomplete: the period is netted as a whole, and this meter is held in event ', awaited_id
+            )
+            from awaited where s.meter_key = awaited.meter_key and status = 'settled' and {events}""",
+            pool=pool,
+        )
+
+
+def net_without(warehouse: Warehouse, event_id: str, meter_key: int | None, why: str, user: str) -> int:
+    """Let the periods of an event's held meters, or of one, be netted without it. Returns the number of meters."""
+    released = warehouse.value(
+        f"""insert into releases (day, meter_key, checks, flags, why, released_by, released_at)
+        select day, meter_key, ['{_LEFT_OUT}' || event_id], 0, $why, $user, now()
+        from settlements inner join event_runs using (event_id)
+        where event_id = $id and meter_key = coalesce($key, meter_key)
+            and status = 'held' and not starts_with(reason, 'period_incomplete')""",
+        id=event_id,
+        key=meter_key,
+        why=why,
+        user=user,
+    )
+    same_pool = "pool in (select pool from event_runs where event_id = $id)"
+    mark_events(warehouse, Reason.RELEASED, same_pool, measured=True, id=event_id)
+    warehouse.mark_changed("day_quality")
+    return int(released)
 
 
 def read_settlement(warehouse: Warehouse, event_id: str, meter_key: int) -> dict[str, Any] | None:

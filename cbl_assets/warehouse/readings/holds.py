@@ -55,9 +55,9 @@ def _by_cause(warehouse: Warehouse, where: str) -> list[HeldPayments]:
     ]
 
 
-def held_payments(warehouse: Warehouse) -> list[HeldPayments]:
+def held_payments(warehouse: Warehouse, through: date = date.max) -> list[HeldPayments]:
     """Of the events that are not closed, the cause with most at stake first."""
-    return _by_cause(warehouse, "not closed")
+    return _by_cause(warehouse, f"not closed and day <= '{through}'")
 
 
 def newly_held_payments(warehouse: Warehouse) -> tuple[list[str], list[HeldPayments]]:

@@ -3,16 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from cbl_assets.core.clock import DAY
 from cbl_assets.core.flags import Flag
 from cbl_assets.core.settings import QualitySettings
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.days import last_finished_day
-from cbl_assets.warehouse.staleness import Reason, mark_events, mark_events_reading
+from cbl_assets.warehouse.staleness import Reason, mark_days, mark_events, mark_events_reading
 
 _LISTED = "meter_key in (select meter_key from meters where role <> 'unlisted')"
 
@@ -34,19 +32,34 @@ def passed_limits(warehouse: Warehouse) -> dict[date, QualitySettings]:
     return {day: parsed[text] for day, text in rows}
 
 
-def fleet_size(warehouse: Warehouse, first: date, last: date, latest_days: int) -> int:
-    """The most meters that reported on any of the latest days with readings, looking that far back from `first`."""
-    return int(
-        warehouse.value(
-            f"""select coalesce(max(meters), 0) from (
-                select count(*) as meters from meter_days
-                where reported_intervals > 0 and day between $first and $last and {_LISTED}
-                group by day order by day desc limit {latest_days}
-            )""",
-            first=first - latest_days * DAY,
-            last=last,
-        )
+class Arrival(NamedTuple):
+    """How much of the feed has come for a day."""
+
+    day: date
+    expected_meters: int  # those that reported in the last week, and are still enrolled
+    reporting_meters: int
+    completeness: float  # of those
+
+
+def arrivals_with(warehouse: Warehouse, latest: Sequence[Arrival]) -> list[Arrival]:
+    """Store some consecutive days' arrivals, and return those of all days, in order."""
+    warehouse.execute(
+        "delete from day_arrivals where day between $first and $last or day not in (select day from days)",
+        first=latest[0].day,
+        last=latest[-1].day,
     )
+    warehouse.append("day_arrivals", pa.Table.from_pylist([arrival._asdict() for arrival in latest]))
+    return [Arrival(*row) for row in warehouse.rows("from day_arrivals order by day")]
+
+
+def mark_misjudged_days(warehouse: Warehouse, reached: date) -> None:
+    """Days that are pending though the feed has passed them, or judged though it has turned out not to reach them."""
+    days = warehouse.column(
+        "select day from days where verdict <> 'unchecked' and day <> $day and (verdict = 'pending') <> (day > $day)",
+        day=reached,
+    )
+    if days:
+        mark_days(warehouse, "day_quality", [reached, *days])
 
 
 def store_checks(
@@ -108,8 +121,8 @@ def update_verdicts(warehouse: Warehouse, first: date, last: date, reason: Reaso
     )
     if changed:
         mark_events_reading(warehouse, reason, min(changed), max(changed))
-    ended = "provisional and period_last <= $day"
-    mark_events(warehouse, Reason.SETTLED, ended, measured=True, day=last_finished_day(warehouse) or date.min)
+    ends_or_resumes = "not closed and provisional <> (pool in (from running_periods))"
+    mark_events(warehouse, Reason.SETTLED, ends_or_resumes, measured=True)
     warehouse.mark_changed("day_quality")
 
 

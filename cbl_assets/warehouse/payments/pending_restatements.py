@@ -1,0 +1,80 @@
+"""Payments that an upgrade would change, kept as they were booked until the operator restates them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.ledger import OPEN_IN_POOL, differences
+from cbl_assets.warehouse.staleness import Reason, mark_days, mark_open_events
+
+_REVIEWED = f"""event_id in (
+    select event_id from stale_events group by event_id
+    having bool_or(reason = '{Reason.UPGRADE}') and not bool_or(reason in ('{Reason.RESTATED}', '{Reason.WITHDRAWN}'))
+)"""
+
+
+@dataclass(frozen=True)
+class PendingRestatements:
+    payments: int
+    events: int
+    difference: Decimal
+    first_day: date
+
+
+def mark_for_review(warehouse: Warehouse, *, days_too: bool) -> None:
+    mark_open_events(warehouse, Reason.UPGRADE)
+    if days_too:
+        for asset in ("readings", "weather", "day_quality"):
+            mark_days(warehouse, asset, warehouse.column("select day from days"))
+
+
+def is_under_review(warehouse: Warehouse) -> bool:
+    return bool(warehouse.value(f"select exists (from stale_events where reason = '{Reason.UPGRADE}')"))
+
+
+@contextmanager
+def keeping_booked_amounts(warehouse: Warehouse, pool: str) -> Iterator[None]:
+    """Around the rewriting of a pool's settlements: put back each row that would change an amount to be kept.
+
+    Those are all amounts of an event under review, and later those of the meters for which the review found a
+    difference. A meter waits in all of the pool's events, or half of its period would be netted by the new code.
+    """
+    waiting = f"meter_id in (select meter_id from pending_restatements where {OPEN_IN_POOL})"
+    if not is_under_review(warehouse) and not warehouse.value(
+        f"select count(*) from pending_restatements where {waiting}", pool=pool
+    ):
+        yield
+        return
+    warehouse.execute(f"create or replace temp table as_booked as from settlements where {OPEN_IN_POOL}", pool=pool)
+    yield
+    # A meter with no new row has been taken out by the operator, which is booked as ever.
+    has_row = "(event_id, meter_key) in (select (event_id, meter_key) from settlements)"
+    warehouse.execute(
+        f"""create or replace temp table kept as
+        from ({differences("settlements", OPEN_IN_POOL)}) inner join meter_keys using (meter_id)
+        where {_REVIEWED} or ({waiting} and {has_row})""",
+        pool=pool,
+    )
+    is_kept = "(event_id, meter_key) in (select (event_id, meter_key) from kept)"
+    warehouse.execute(f"delete from settlements where {is_kept}")
+    warehouse.execute(f"insert into settlements from as_booked where {is_kept}")
+    warehouse.execute(f"delete from pending_restatements where {OPEN_IN_POOL}", pool=pool)
+    warehouse.execute("insert into pending_restatements select event_id, meter_id, booked, due from kept")
+    warehouse.execute("drop table as_booked")
+
+
+def pending_restatements(warehouse: Warehouse, through: date = date.max) -> PendingRestatements | None:
+    rows = warehouse.rows(
+        """select count(*), count(distinct event_id), sum(current_amount - booked_amount), min(day)
+        from pending_restatements inner join event_runs using (event_id) where day <= $day having count(*) > 0""",
+        day=through,
+    )
+    return PendingRestatements(*rows[0]) if rows else None
+
+
+def is_pending(warehouse: Warehouse, event_id: str, meter_id: str) -> bool:
+    query = "select count(*) from pending_restatements where event_id = $event_id and meter_id = $meter_id"
+    return bool(warehouse.value(query, event_id=event_id, meter_id=meter_id))
