@@ -234,8 +234,8 @@ def test_meters_that_are_not_listed_have_no_say(site):
     kwh[3:, 11:] = np.nan
     kwh[3:, 9] *= 1000
     site.readings(kwh[:, :16])
+    assert site.work().verdicts() == {9: "blocked"} | dict.fromkeys(range(11, 16), "pending")
     site.events(15)
-    assert site.work().amounts("E15")["m0"] == "day_pending"
     site.write("meters.csv", ["meter_id", "m0", "m1", "m2"])
     assert (site.work().verdicts(), site.amounts("E15")) == ({}, {"m0": 2.0, "m1": 2.0, "m2": 2.0})
 
