@@ -17,7 +17,7 @@ from cbl_assets.feeds.files.decoding import opening
 from cbl_assets.feeds.files.delimited import first_lines
 from cbl_assets.feeds.files.parquet import MAGIC
 from cbl_assets.feeds.files.source import BLOCK_BYTES, Source, rejecting, within
-from cbl_assets.feeds.formats import isd, nem12, open_meteo
+from cbl_assets.feeds.formats import cmep, eiep13a, isd, nem12, open_meteo
 from cbl_assets.feeds.formats.green_button import GreenButton
 from cbl_assets.feeds.tables.meter.columns import MeterColumns
 from cbl_assets.feeds.tables.meter.reader import MeterTable
@@ -121,6 +121,10 @@ def _marked_reader(source: Source) -> Reader | None:
     for position, (_, line) in enumerate(first_lines(source)[:8]):
         if mark := nem12.MARK.match(line):
             return nem12.Nem12(source, mark[1] or mark[2])
+        if mark := cmep.MARK.match(line):
+            return cmep.Cmep(source, mark[1])
+        if mark := eiep13a.MARK.match(line):
+            return eiep13a.Eiep13a(source, mark[1])
         if open_meteo.MARK.search(line) and "latitude" in line.lower():
             return open_meteo.open_meteo_csv(source)
         if position == 0 and isd.FULL.match(line):

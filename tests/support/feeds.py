@@ -41,6 +41,13 @@ class Reader:
         found = [(name, f"{at:%Y-%m-%d %H:%M}", value and round(value, 9)) for name, at, value in triples]
         return sorted(found, key=lambda row: row[:2])
 
+    def set_aside(self, content, **options):
+        """The meters that are read, and the quarantined (id, UTC date or None, line), whatever their share."""
+        feed = self.open(content, limits={"max_quarantined_share": 0.9}, **options)
+        meters = {name for batch in feed.batches for name in batch["meter_id"].to_pylist()}
+        rows = [tuple(row.values()) for table in feed.quarantined for row in table.to_pylist()]
+        return meters, {(name, at and f"{at:%m-%d}", line) for name, at, line, _ in rows}
+
     def refusal(self, content, match, **options):
         with pytest.raises(FeedError, match=match) as caught:
             self.rows(content, **options)
@@ -89,6 +96,38 @@ def green_button(*streams):
 def reading_type(uom=72, flow=1, power=0):
     facts = {"uom": uom, "flowDirection": flow, "powerOfTenMultiplier": power}
     return "".join(f"<{tag}>{value}</{tag}>" for tag, value in facts.items())
+
+
+def duke_xml(*blocks):
+    """A download from (service point, service, [(start, quality, kWh)])."""
+    text = ""
+    for point, service, readings in blocks:
+        text += (
+            f"<e:IntervalBlock><e:interval><e:servicePointId>{point}</e:servicePointId><e:serviceType>{service}"
+            "</e:serviceType><e:unitOfMeasure>kWH</e:unitOfMeasure><e:secondsPerInterval>1800</e:secondsPerInterval>"
+            "</e:interval>\n"
+        )
+        for start, quality, kwh in readings:
+            text += (
+                f"<e:IntervalReading><e:timePeriod><e:start>{start}</e:start></e:timePeriod><e:readingQuality>"
+                f"{quality}</e:readingQuality><e:value>{kwh}</e:value></e:IntervalReading>\n"
+            )
+        text += "</e:IntervalBlock>"
+    spaces = 'xmlns:e="http://naesb.org/espi" xmlns:a="http://www.w3.org/2005/Atom"'
+    return f"<a:entry {spaces}><a:content>{text}</a:content></a:entry>"
+
+
+def cmep_record(meter, readings, unit="KWH", kind="OK,E", constant=1, interval="00000100", count=None):
+    count = (readings.count(",") + 1) // 3 if count is None else count
+    return f"MEPMD01,19970819,S,,,,202407160900,{meter},{kind},{unit},{constant},{interval},{count},{readings}\n"
+
+
+def eiep_detail(start, end, kwh, register="UN,24", flow="X", status="RD", clock="", serial="9", icp="01AB"):
+    return f"DET,,{icp},000,{clock},{serial},{flow},{register},{start},{end},{status},{kwh},\n"
+
+
+def eiep13a(*details):
+    return f"HDR,ICPCONS,1.4,R,R,CUST,16/07/2024,,{len(details)},01/01/2024,15/07/2024\n" + "".join(details)
 
 
 def open_meteo_place(latitude=52.5, offset_s=7200, unit="°C", values=(10.0, None)):
@@ -182,6 +221,21 @@ EXAMPLES = {
         green_button(("55501", reading_type(power=-3), [(NOON + 3600, 3600, 250000, 0), (NOON, 3600, 1500000, 0)])),
         "America/New_York",
         series("55501", "2024-07-13 12:00", [1.5, 0.25]),
+    ),
+    "duke": (
+        duke_xml(("60001", "ELECTRIC", [(NOON, "ACTUAL", 0.25), (NOON + 1800, "ESTIMATED", 1.5)])),
+        "America/New_York",
+        series("60001", "2024-07-13 12:00", [0.25, 1.5], 30),
+    ),
+    "cmep": (
+        cmep_record("M1", "202407131300,,0.25,,R0,1.5"),
+        "America/Los_Angeles",
+        series("M1", "2024-07-13 12:00", [0.25, 1.5]),
+    ),
+    "eiep13a": (
+        eiep13a(eiep_detail("03/01/2024 00:00:01", "03/01/2024 00:30:00", 0.25)),
+        "Pacific/Auckland",
+        [("01AB", "2024-01-02 11:00", 0.25)],
     ),
     "plain_weather": (
         "station_id,observed_at,temp_c,humidity_pct\n01,2024-07-13 13:00,-1.5,80\n",

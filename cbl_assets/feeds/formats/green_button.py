@@ -13,11 +13,19 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import repeated, to_arrow
 from cbl_assets.feeds.feed import EXPORT, IMPORT, INSTANT
 from cbl_assets.feeds.files.source import Source, quoted
-from cbl_assets.feeds.formats.green_button_entries import ESTIMATED_QUALITIES, READING_FIELDS, Entry, entries
+from cbl_assets.feeds.formats import duke
+from cbl_assets.feeds.formats.green_button_entries import (
+    READING_FIELDS,
+    WATT_HOURS,
+    WATTS,
+    Entry,
+    entries,
+    is_estimated,
+)
+from cbl_assets.feeds.formats.records import quarantine
 from cbl_assets.feeds.values.numbers import LARGEST
 from cbl_assets.feeds.values.zones import DAY_S
 
-WATT_HOURS, WATTS = "72", "38"
 NET = "net"
 _FLOWS = {"": IMPORT, "0": IMPORT, "1": IMPORT, "19": EXPORT, "4": NET}
 _ELECTRIC_COMMODITIES = ("", "0", "1", "2")
@@ -40,6 +48,18 @@ class _Block:
         return _FLOWS.get(self.facts.get("flowDirection", ""))
 
     @property
+    def kwh(self) -> Floats:
+        """Infinite where the value or its multiplier is unreadable."""
+        power = self.facts.get("powerOfTenMultiplier") or "0"
+        if not re.fullmatch(r"[-+]?1?\d", power):
+            return np.full(len(self.value), np.inf)
+        return self.value / 10.0 ** (3 - int(power)) * (self.duration_s / 3600 if self.facts["uom"] == WATTS else 1)
+
+    def where(self, keep: Bools) -> "_Block":
+        columns = (self.start_s, self.duration_s, self.value, self.quality, self.line)
+        return self if keep.all() else _Block(self.facts, *(column[keep] for column in columns))
+
+    @property
     def rank(self) -> tuple[bool, bool]:
         """Lowest for the readings to prefer."""
         return self.facts["uom"] != WATT_HOURS, self.facts.get("accumulationBehaviour") in _PERHAPS_CUMULATIVE
@@ -60,6 +80,10 @@ class GreenButton:
     def readings(self) -> Iterator[pa.Table]:
         points: dict[str, list[_Block]] = defaultdict(list)
         for entry in self.kinds["IntervalBlock"]:
+            if duke.describes_itself(entry) and not self.kinds["ReadingType"]:
+                if entry.readings and self._is_wanted(facts := duke.reading_type(entry), None):
+                    points[duke.service_point(entry)].append(_block(entry, facts))
+                continue
             meter_reading = self._parent(entry, "MeterReading")
             point = self._parent(meter_reading or entry, "UsagePoint")
             if entry.readings and self._is_wanted(facts := self._reading_type(entry, meter_reading), point):
@@ -70,7 +94,19 @@ class GreenButton:
                 "register values are of no use. Download the electricity usage by interval."
             )
         for meter_id, blocks in zip(self._meter_ids(list(points)), points.values(), strict=True):
-            yield from (_table(meter_id, block, keep) for block, keep in self._finest(_preferred(blocks)))
+            placed = [self._without(meter_id, block, _unplaced(block)) for block in _preferred(blocks)]
+            for block in self._finest(placed):
+                yield _table(meter_id, self._without(meter_id, block, _unusable(block)))
+
+    def _without(self, meter_id: str, block: _Block, faults: dict[str, Bools]) -> _Block:
+        """The block without the readings that have a fault, which are quarantined."""
+        usable = np.ones(len(block.line), bool)
+        for cause, faulty in faults.items():
+            for row in np.flatnonzero(faulty & usable):
+                starts = [int(block.start_s[row])] if np.isfinite(block.start_s[row]) else None
+                quarantine(self.source, meter_id, starts, int(block.line[row]), cause)
+            usable &= ~faulty
+        return block.where(usable)
 
     def _parent(self, entry: Entry, kind: str) -> Entry | None:
         parts = entry.address.split("/")[:50]
@@ -118,7 +154,7 @@ class GreenButton:
         )
         return found
 
-    def _finest(self, blocks: list[_Block]) -> Iterator[tuple[_Block, Bools]]:
+    def _finest(self, blocks: list[_Block]) -> Iterator[_Block]:
         """Where one flow is given at several lengths, each time counts once, at the shortest."""
         spans: dict[tuple[str | None, float], list[Floats]] = defaultdict(list)
         for block in blocks:
@@ -136,7 +172,7 @@ class GreenButton:
                 )
             if not keep.all():
                 self.source.note("Longer readings that cover the same time as shorter ones are left out.")
-            yield block, keep
+            yield block.where(keep)
 
 
 def _block(entry: Entry, facts: dict[str, str]) -> _Block:
@@ -144,10 +180,7 @@ def _block(entry: Entry, facts: dict[str, str]) -> _Block:
     length = facts.get("intervalLength", "")
     duration_s = np.where(np.isnan(duration_s), int(length) if re.fullmatch(r"\d{1,9}", length) else 0, duration_s)
     if np.isnan(start_s).all() and re.fullmatch(r"\d{1,12}", entry.facts.get("start", "")):
-        start_s = int(entry.facts["start"]) + np.cumsum(duration_s) - duration_s
-    _refuse(
-        np.isnan(start_s) | (duration_s <= 0), line, "The reading has no start or no duration. Download the file again."
-    )
+        start_s = int(entry.facts["start"]) + np.cumsum(np.r_[0, duration_s[:-1]])
     return _Block(facts, start_s, duration_s, value, quality, line)
 
 
@@ -160,29 +193,30 @@ def _preferred(blocks: list[_Block]) -> list[_Block]:
     return [block for block in blocks if (block.flow == NET) == use_net]
 
 
-def _table(meter_id: str, block: _Block, keep: Bools) -> pa.Table:
-    power = block.facts.get("powerOfTenMultiplier") or "0"
-    if not re.fullmatch(r"[-+]?1?\d", power):
-        raise FeedError(
-            f"{quoted(power)} is no powerOfTenMultiplier. Download the file again.", line=int(block.line[0])
-        )
-    kwh = block.value / 10.0 ** (3 - int(power)) * (block.duration_s / 3600 if block.facts["uom"] == WATTS else 1)
-    odd = keep & ((block.duration_s > DAY_S) | (block.duration_s % 60 != 0))
-    _refuse(odd, block.line, "The reading lasts over a day, or no whole number of minutes. Download usage by interval.")
-    _refuse(np.abs(kwh) > LARGEST, block.line, "The value is no possible reading. Download the file again.")
-    by_default = block.facts.get("defaultQuality") in ESTIMATED_QUALITIES
+def _unplaced(block: _Block) -> dict[str, Bools]:
+    is_placed = np.isfinite(block.start_s) & np.isfinite(block.duration_s) & (block.duration_s > 0)
+    return {"The reading has no start or no duration. Download the file again.": ~is_placed}
+
+
+def _unusable(block: _Block) -> dict[str, Bools]:
+    has_odd_length = (block.duration_s > DAY_S) | (block.duration_s % 60 != 0)
+    is_impossible = np.abs(block.kwh) > LARGEST
+    return {
+        "The reading lasts over a day, or no whole number of minutes. Download usage by interval.": has_odd_length,
+        "The value, or its powerOfTenMultiplier, is no possible number. Download the file again.": is_impossible,
+    }
+
+
+def _table(meter_id: str, block: _Block) -> pa.Table:
+    kwh = block.kwh
+    by_default = is_estimated(block.facts.get("defaultQuality", ""))
     columns = {
         "meter_id": repeated(meter_id, len(kwh)),
         "interval_start": to_arrow(block.start_s.astype(np.int64), INSTANT),
         "kwh": to_arrow(0 - np.abs(kwh) if block.flow == EXPORT else kwh),
         "channel": repeated(EXPORT if block.flow == EXPORT else IMPORT, len(kwh)),
-        "interval_minutes": to_arrow((np.minimum(block.duration_s, DAY_S) // 60).astype(np.int16)),
+        "interval_minutes": to_arrow((block.duration_s // 60).astype(np.int16)),
         "estimated": to_arrow(np.where(np.isnan(block.quality), by_default, block.quality == 1)),
         "line": to_arrow(block.line.astype(np.int64)),
     }
-    return pa.table(columns).filter(to_arrow(keep))
-
-
-def _refuse(wrong: Bools, lines: Floats, cause: str) -> None:
-    if wrong.any():
-        raise FeedError(cause, line=int(lines[wrong.argmax()]))
+    return pa.table(columns)

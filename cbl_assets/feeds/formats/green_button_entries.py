@@ -8,12 +8,20 @@ from xml.parsers import expat
 
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.files.decoding import utf8_chunks
-from cbl_assets.feeds.files.source import BLOCK_BYTES, Source, quoted
+from cbl_assets.feeds.files.source import BLOCK_BYTES, Source
 from cbl_assets.feeds.values.numbers import LARGEST
 
 READING_FIELDS = ("start", "duration", "value", "quality", "line")
-ESTIMATED_QUALITIES = {"7", "8", "9", "10", "12", "15"}  # edited, estimated twice, questionable, projected, normalised
+WATT_HOURS, WATTS = "72", "38"
+# Edited, estimated in two ways, questionable, projected, mixed and normalised.
+_ESTIMATED_CODES = {"7", "8", "9", "10", "12", "13", "15"}
+_ACTUAL_WORDS = {"", "a", "actual", "valid", "validated", "verified", "raw", "derived", "other", "revenue-quality"}
 _KINDS = {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock"}
+
+
+def is_estimated(quality: str) -> bool:
+    """The standard gives a quality as a code. Some utilities write a word instead."""
+    return quality in _ESTIMATED_CODES if quality.isdigit() else quality.lower() not in _ACTUAL_WORDS
 
 
 @dataclass
@@ -22,7 +30,7 @@ class Entry:
     kind: str = ""
     links: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     facts: dict[str, str] = field(default_factory=dict)
-    readings: array = field(default_factory=lambda: array("d"))  # READING_FIELDS in turn; quality is 1, 0 or NaN
+    readings: array = field(default_factory=lambda: array("d"))  # READING_FIELDS in turn
 
     @property
     def address(self) -> str:
@@ -65,6 +73,10 @@ class _Handler:
             self.entry.links[attributes.get("rel", "")].append(attributes.get("href", "").strip().rstrip("/"))
         elif self.entry and tag in _KINDS and self.open_tags[-2] == "content":
             self.entry.kind = tag
+        elif self.entry and tag == "interval" and self.entry.readings and "unitOfMeasure" in self.entry.facts:
+            # A block that describes itself says nothing of the next one in its entry.
+            self.entries.append(self.entry)
+            self.entry = Entry(self.parser.CurrentLineNumber, self.entry.kind)
         elif tag == "IntervalReading":
             self.reading = {}
 
@@ -81,22 +93,25 @@ class _Handler:
         elif tag == "IntervalReading":
             self.entry.readings.extend(self._numbers(self.reading))
             self.reading = None
-        elif self.reading.get(tag) not in ESTIMATED_QUALITIES:
+        elif tag not in ("quality", "readingQuality", "ReadingQuality"):
             self.reading[tag] = text
+        elif text and not is_estimated(self.reading.get("quality", "")):
+            self.reading["quality"] = text
 
     def _numbers(self, reading: dict[str, str]) -> list[float]:
-        quality = float(reading["quality"] in ESTIMATED_QUALITIES) if "quality" in reading else math.nan
-        values = [self._number(name, reading.get(name, "")) for name in READING_FIELDS[:3]]
+        """The quality is 1 for an estimate, 0 for an actual reading, and NaN if none is given."""
+        quality = float(is_estimated(reading["quality"])) if "quality" in reading else math.nan
+        values = [_number(reading.get(name, "")) for name in READING_FIELDS[:3]]
         return [*values, quality, self.parser.CurrentLineNumber]
 
-    def _number(self, name: str, text: str) -> float:
-        try:
-            number = float(text or "nan")
-        except ValueError:
-            number = math.inf
-        if abs(number) > LARGEST * 10:
-            raise self.error(f"{quoted(text)} is no {name} of a reading. Download the file again.")
-        return number
+
+def _number(text: str) -> float:
+    """NaN if there is none, and infinite if it is unreadable."""
+    try:
+        number = float(text or "nan")
+    except ValueError:
+        return math.inf
+    return math.inf if abs(number) > LARGEST * 10 else number
 
 
 def entries(source: Source) -> list[Entry]:

@@ -1,6 +1,7 @@
 """NEM12, the Australian market's interval data (AEMO, Meter Data File Format Specification)."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone
@@ -8,20 +9,17 @@ from datetime import timedelta, timezone
 import numpy as np
 import pyarrow as pa
 
-from cbl_assets.core.arrays import Floats
+from cbl_assets.core.arrays import Floats, Ints
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import strings, to_arrow
 from cbl_assets.feeds.feed import EXPORT, IMPORT, INSTANT
-from cbl_assets.feeds.files.decoding import numbered_lines
-from cbl_assets.feeds.files.delimited import split_line
 from cbl_assets.feeds.files.source import Source, quoted
 from cbl_assets.feeds.files.table import Unreadable
+from cbl_assets.feeds.formats.records import checked_meter_id, quarantine, records, values_of
 from cbl_assets.feeds.values.clock_changes import localised
 from cbl_assets.feeds.values.date_spellings import DATE, parse_moment
-from cbl_assets.feeds.values.ids import checked_id
-from cbl_assets.feeds.values.numbers import LARGEST, plain_number
 from cbl_assets.feeds.values.units_and_flags import PER_KILO
-from cbl_assets.feeds.values.zones import HOUR_S
+from cbl_assets.feeds.values.zones import DAY_S, HOUR_S, to_instants
 
 MARKET_TIME = timezone(timedelta(hours=10))
 MARK = re.compile(
@@ -30,6 +28,10 @@ MARK = re.compile(
 
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}", re.IGNORECASE)
 _DIRECTIONS = {"E": IMPORT, "B": EXPORT}
+_RECORD_TYPES = ("100", "200", "300", "400", "500", "900")
+# V says that the day's quality varies, so an interval that no 400 record covers is not known to be actual.
+_NOT_ACTUAL = [b"E", b"F", b"S", b"V"]
+_NO_VALUES = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class _Stream:
     channel: str | None
     minutes: int
     per_kwh: float
+    fault: str = ""
 
 
 @dataclass
@@ -48,10 +51,11 @@ class _Day:
 
     stream: _Stream
     line: int
-    midnight: int
-    values: Floats
-    revised_at: int | None
+    midnight: int | None = None
+    values: Floats = field(default_factory=lambda: _NO_VALUES)
+    revised_at: int = 0
     flags: bytearray = field(default_factory=bytearray)
+    fault: str = ""
 
 
 class Nem12:
@@ -69,9 +73,8 @@ class Nem12:
         batch: list[_Day] = []
         count = 0
         for day in self._days():
-            if day.stream.channel:
-                batch.append(day)
-                count += len(day.values)
+            batch.append(day)
+            count += len(day.values)
             if count * 16 >= self.source.block_bytes:
                 yield batch
                 batch, count = [], 0
@@ -79,59 +82,95 @@ class Nem12:
             yield batch
 
     def _days(self) -> Iterator[_Day]:
+        """The usable days. The others are quarantined."""
+        undated: dict[str, _Day] = {}
+        for day in self._all_days():
+            if day.stream.fault or (day.fault and day.stream.channel):
+                quarantine(self.source, day.stream.nmi, self._starts(day), day.line, day.stream.fault or day.fault)
+                if day.midnight is None:
+                    undated[day.stream.nmi] = day
+            elif day.stream.channel:
+                yield day
+        if undated:
+            self._quarantine_short_days(undated)
+
+    def _quarantine_short_days(self, undated: dict[str, _Day]) -> None:
+        """A record with no date leaves some day of its meter a channel short, which would pass for a reduction."""
+        channels: dict[str, set[str]] = defaultdict(set)
+        days: dict[tuple[str, int], dict[str, _Day]] = defaultdict(dict)
+        for day in self._all_days():
+            if day.stream.nmi in undated and day.stream.channel:
+                channels[day.stream.nmi].add(day.stream.channel)
+                if day.midnight is not None:
+                    days[day.stream.nmi, day.midnight][day.stream.channel] = day
+        for (nmi, _), present in days.items():
+            if present.keys() < channels[nmi]:
+                starts = self._starts(next(iter(present.values())))
+                quarantine(self.source, nmi, starts, undated[nmi].line, undated[nmi].fault)
+
+    def _all_days(self) -> Iterator[_Day]:
         stream, day, unclosed = None, None, False
-        for line, fields, is_whole in self._records():
-            if day and fields[0] != "400":
+        for line, fields, is_whole in records(self.source, self.separator, MARK):
+            kind = fields[0]
+            if day and day.fault and kind not in _RECORD_TYPES:
+                raise FeedError(day.fault, line=day.line)  # it is wrapped, so no line can be trusted to be a record
+            if day and kind != "400":
                 yield day
                 day = None
-            try:
-                if fields[0] == "200":
-                    stream = self._stream(fields)
-                elif fields[0] == "300" and stream:
-                    day = self._day(stream, fields, line, is_whole)
-                elif fields[0] == "400" and day:
-                    _apply_range(day, fields)
-                elif fields[0] in ("100", "900") and "NEM13" not in map(str.upper, fields):
-                    stream, unclosed = None, fields[0] == "100"
-                elif fields[0] != "500":
-                    raise Unreadable(_misplaced(fields))
-            except Unreadable as error:
-                raise FeedError(f"The {fields[0][:12]} record {error}", line=line) from None
+            if kind == "200":
+                stream = self._stream(fields, line, is_whole)
+            elif kind == "300" and stream:
+                day = self._day(stream, fields, line, is_whole)
+            elif kind == "400" and day:
+                _apply_range(day, fields, line)
+            elif kind in ("100", "900") and "NEM13" not in map(str.upper, fields):
+                stream, unclosed = None, kind == "100"
+            elif kind != "500":
+                raise FeedError(f"The {kind[:12]} record {_misplaced(fields)}", line=line)
+            if day and day.fault and not is_whole:
+                raise FeedError(day.fault, line=day.line)  # the file is cut short
         if day:
             yield day
         if unclosed:
             self.source.note("The file has a 100 record but no closing 900 record, so it may be incomplete.")
 
-    def _records(self) -> Iterator[tuple[int, list[str], bool]]:
-        started = False
-        for line, text in numbered_lines(self.source, self.source.block_bytes):
-            started = started or bool(MARK.match(text))
-            is_plain = '"' not in text and " " not in text
-            fields = text.rstrip().split(self.separator) if is_plain else split_line(text, self.separator)
-            if started and any(fields):
-                yield line, fields, text.endswith("\n")
+    def _stream(self, fields: list[str], line: int, is_whole: bool) -> _Stream:
+        fields = fields + [""] * 8
+        nmi = checked_meter_id(fields[1], line)
+        try:
+            return self._described(nmi, (fields[4] or fields[3]).upper(), fields[7], fields[8])
+        except Unreadable as error:
+            if not is_whole:
+                raise FeedError(f"The 200 record {error}", line=line) from None
+            return _Stream(nmi, None, 30, 1, fault=f"The 200 record on line {line} {error}")
 
-    def _stream(self, fields: list[str]) -> _Stream:
-        if len(fields) < 9 or not re.fullmatch("0*(1|5|10|15|30|60)", fields[8]):
+    def _described(self, nmi: str, suffix: str, unit: str, length: str) -> _Stream:
+        if not suffix[:1].isalpha():
+            raise Unreadable("has no suffix, such as E1, to tell import from export. Fetch the file again.")
+        if suffix[0] not in _DIRECTIONS:
+            self.source.note(f"Suffix {suffix[:4]} is neither import (E) nor export (B) and is left out.")
+            return _Stream(nmi, None, 30, 1)
+        if not re.fullmatch("0*(1|5|10|15|30|60)", length):
             raise Unreadable(
                 "gives no interval length of 5, 15 or 30 minutes in its ninth field. Fetch the file again."
             )
-        suffix, unit, minutes = (fields[4] or fields[3]).upper(), fields[7].lower(), int(fields[8])
-        try:
-            nmi = checked_id(fields[1].removeprefix("'"))
-        except Unreadable as error:
-            raise Unreadable(f"has the NMI {quoted(fields[1])}, which {error}") from None
-        if suffix[:1] not in _DIRECTIONS:
-            if not suffix[:1].isalpha():
-                raise Unreadable("has no suffix, such as E1, to tell import from export. Fetch the file again.")
-            self.source.note(f"Suffix {suffix[:4]} is neither import (E) nor export (B) and is left out.")
-            return _Stream(nmi, None, minutes, 1)
-        if unit not in PER_KILO:
-            raise Unreadable(f"gives {quoted(fields[7])} as the unit of {suffix[:4]}. Ask for Wh, kWh or MWh.")
-        per_kwh = PER_KILO[unit] * (1 if unit.endswith("h") else 60 / minutes)
-        return _Stream(nmi, f"{_DIRECTIONS[suffix[0]]}:{suffix}", minutes, per_kwh)
+        if unit.lower() not in PER_KILO:
+            raise Unreadable(f"gives {quoted(unit)} as the unit of {suffix[:4]}. Ask for Wh, kWh or MWh.")
+        per_kwh = PER_KILO[unit.lower()] * (1 if unit.lower().endswith("h") else 60 / int(length))
+        return _Stream(nmi, f"{_DIRECTIONS[suffix[0]]}:{suffix}", int(length), per_kwh)
 
     def _day(self, stream: _Stream, fields: list[str], line: int, is_whole: bool) -> _Day:
+        day = _Day(stream, line)
+        try:
+            day.midnight = self._moment("".join(fields[1:2]))
+            if stream.channel:
+                self._fill(day, fields, is_whole)
+        except Unreadable as error:
+            day.fault = f"The 300 record {error}"
+        return day
+
+    def _fill(self, day: _Day, fields: list[str], is_whole: bool) -> None:
+        stream = day.stream
         count = 24 * 60 // stream.minutes
         quality, _, _, updated, *_ = fields[2 + count :] + [""] * 4
         if not _QUALITY.fullmatch(quality) and (
@@ -143,10 +182,14 @@ class Nem12:
             raise Unreadable(_wrong_length(found, count, stream))
         if len(fields) < 2 + count:
             raise Unreadable(_wrong_length(len(fields) - 2, count, stream))
-        revised_at = self._moment(updated) - 10 * HOUR_S if updated else None
-        values = self._values(fields[2 : 2 + count]) / stream.per_kwh
-        flags = bytearray((quality or "A")[0].upper().encode() * count)
-        return _Day(stream, line, self._moment(fields[1]), values, revised_at, flags)
+        day.revised_at = self._moment(updated) - 10 * HOUR_S if updated else 0
+        day.values = values_of(fields[2 : 2 + count], self.separator) / stream.per_kwh
+        day.flags = bytearray((quality or "A")[0].upper().encode() * count)
+
+    def _starts(self, day: _Day) -> Ints | None:
+        if day.midnight is None:
+            return None
+        return to_instants(self.zone, np.arange(day.midnight, day.midnight + DAY_S, day.stream.minutes * 60))
 
     def _moment(self, text: str) -> int:
         try:
@@ -158,21 +201,6 @@ class Nem12:
                 f"has {quoted(text)} for a date. Use the file as it came, not one saved from a spreadsheet."
             )
         return seconds
-
-    def _values(self, texts: list[str]) -> Floats:
-        try:
-            values = np.array(texts, np.float64)
-        except ValueError:
-            values = np.array([self._value(text) for text in texts])
-        if (np.abs(values) > LARGEST).any():
-            raise Unreadable("has a value that is no possible reading. Fetch the file again.")
-        return values
-
-    def _value(self, text: str) -> float:
-        try:
-            return float(plain_number(text, "," if "," in text and self.separator != "," else None) or "nan")
-        except Unreadable:
-            raise Unreadable(f"has {quoted(text)} where a value belongs. Fetch the file again.") from None
 
 
 def _wrong_length(found: int, count: int, stream: _Stream) -> str:
@@ -190,12 +218,14 @@ def _misplaced(fields: list[str]) -> str:
     return "is no part of NEM12, or a row is wrapped over several lines. Fetch the file again."
 
 
-def _apply_range(day: _Day, fields: list[str]) -> None:
+def _apply_range(day: _Day, fields: list[str], line: int) -> None:
     match = re.fullmatch(r"(\d{1,4}),(\d{1,4}),([AEFNS])\d*", ",".join(fields[1:4]).upper())
-    if not match or not 1 <= int(match[1]) <= int(match[2]) <= len(day.flags):
-        raise Unreadable("gives no range of the day's intervals with a quality flag. Fetch the file again.")
-    first, last = int(match[1]), int(match[2])
-    day.flags[first - 1 : last] = match[3].encode() * (last - first + 1)
+    if match and 1 <= int(match[1]) <= int(match[2]) <= len(day.flags):
+        first, last = int(match[1]), int(match[2])
+        day.flags[first - 1 : last] = match[3].encode() * (last - first + 1)
+    elif day.flags:
+        day.line = line
+        day.fault = "The 400 record gives no range of the day's intervals with a quality flag. Fetch the file again."
 
 
 def _table(days: list[_Day]) -> pa.Table:
@@ -207,7 +237,7 @@ def _table(days: list[_Day]) -> pa.Table:
     values = np.where(flags == b"N", np.nan, np.concatenate([day.values for day in days]))
     channels = [day.stream.channel or "" for day in days]
     is_export = np.array([channel.startswith(EXPORT) for channel in channels])[of_day]
-    revised_at = np.array([day.revised_at or 0 for day in days])[of_day]
+    revised_at = np.array([day.revised_at for day in days])[of_day]
     return pa.table(
         {
             "meter_id": strings([day.stream.nmi for day in days]).take(to_arrow(of_day)),
@@ -218,7 +248,7 @@ def _table(days: list[_Day]) -> pa.Table:
             "channel": strings(channels).take(to_arrow(of_day)),
             "interval_minutes": to_arrow(minutes.astype(np.int16)),
             "revised_at": to_arrow(revised_at, INSTANT, revised_at == 0),
-            "estimated": to_arrow(np.isin(flags, [b"E", b"F", b"S"])),
+            "estimated": to_arrow(np.isin(flags, _NOT_ACTUAL)),
             "line": to_arrow(np.array([day.line for day in days])[of_day]),
         }
     )

@@ -85,6 +85,15 @@ def to_instants(zone: tzinfo, wall: Ints) -> Ints:
     return wall - offsets_s[np.searchsorted([change.first_wall + change.shift_s for change in changes], wall, "right")]
 
 
+@lru_cache(maxsize=1 << 16)
+def instants_of(wall: int, zone: tzinfo) -> tuple[int, ...]:
+    """The instant of one wall-clock time, and a second if the clock repeats that time."""
+    walls = np.array([wall])
+    first = int(to_instants(zone, walls)[0])
+    repeats = [change for change in changes_near(zone, walls) if change.repeats and change.covers(walls)[0]]
+    return (first, *(first + change.shift_s for change in repeats))
+
+
 def standard_time(zone: tzinfo, instant: int) -> tzinfo:
     """The zone's winter offset, in the year from `instant`."""
     return timezone(timedelta(seconds=min(_offset_s(zone, instant + half * _YEAR_S // 2) for half in (0, 1))))

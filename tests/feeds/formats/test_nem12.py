@@ -28,3 +28,31 @@ def test_nem12_channels_and_quality(read):
 )
 def test_nem12_faults(read, content, cause):
     read.refusal(content, cause)
+
+
+DAY, OTHER = nem12_day(20240713, [1] * 48), E1.replace("N1,E1B1", "N2,E1B1")
+
+
+@pytest.mark.parametrize(
+    ("faulty", "line"),
+    [
+        (E1 + nem12_day(20240713, [1] * 47), 2),
+        (E1 + nem12_day(20240713, ["x"] * 48), 2),
+        (E1 + DAY + "400,1,49,A\n", 3),
+        (E1.replace("kWh,30", "kWh,7") + DAY, 2),
+        (E1.replace("kWh", "kVArh") + DAY, 2),
+    ],
+)
+def test_one_meters_faulty_day_does_not_stop_the_others(read, faulty, line):
+    assert read.set_aside(faulty + OTHER + DAY) == ({"N2"}, {("N1", "07-12", line), ("N1", "07-13", line)})
+
+
+def test_a_record_with_no_date_takes_the_day_that_lacks_its_channel(read):
+    later = nem12_day(20240720, [1] * 48)
+    content = E1 + DAY + later + E1.replace(",E1,", ",E2,") + DAY + later.replace("20240720", "2024072x")
+    assert read.set_aside(content)[1] == {("N1", None, 6), ("N1", "07-19", 6), ("N1", "07-20", 6)}
+
+
+def test_a_varying_day_is_actual_only_where_a_range_says_so(read):
+    content = E1 + nem12_day(20240713, [1] * 48, "V") + "400,1,40,A,,\n"
+    assert [row["estimated"] for row in read.rows(content)] == [False] * 40 + [True] * 8
