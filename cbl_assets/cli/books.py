@@ -1,16 +1,19 @@
-"""cbl export, backup and restore"""
+"""cbl export, backup, restore and reconcile"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cbl_assets.cli.arguments import HERE, Directory, folder_and
 from cbl_assets.cli.output import progress, say
-from cbl_assets.core.errors import CblError
+from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.money import format_money
 from cbl_assets.core.words import counted
+
+if TYPE_CHECKING:
+    from cbl_assets.warehouse.database import Warehouse
 
 
 def export(
@@ -22,6 +25,7 @@ def export(
     from cbl_assets.pipeline.publishing import republish
     from cbl_assets.warehouse.database import open_warehouse, require_warehouse
     from cbl_assets.warehouse.payments.billing import export_again, export_next
+    from cbl_assets.warehouse.payments.reconciliation import why_exports_wait
 
     folder, out = Folder.existing(directory), out.resolve()
     existed = out.exists()
@@ -32,6 +36,9 @@ def export(
         made = export_next(folder, warehouse, out) if batch is None else export_again(folder, warehouse, out, batch)
         currency = warehouse.recall("settings")["currency"]
         republish(folder, warehouse)
+        waiting = why_exports_wait(folder, warehouse)
+    if waiting:
+        say(waiting)
     if made is None:
         say(f"Nothing new to bill. {out} {'was left as it is' if existed else 'has only the header'}.")
     else:
@@ -58,15 +65,75 @@ def restore(
     words: Annotated[list[str], typer.Argument(metavar="[DIR] FILE", help="A file from `cbl backup`.")],
     replace: Annotated[bool, typer.Option("--replace", help="Set aside the warehouse that is there.")] = False,
 ) -> None:
-    """Bring back a backup."""
+    """Bring back a backup. What was exported since is not billed again."""
+    from cbl_assets.pipeline.publishing import republish
     from cbl_assets.warehouse.backup import restore as restore_backup
+    from cbl_assets.warehouse.database import open_warehouse
+    from cbl_assets.warehouse.payments.reconciliation import take_in_journal_if_usable, why_journal_is_wanting
 
     directory, file = folder_and("FILE", words)
+    folder = Folder.existing(directory)
     with progress():
-        kept = restore_backup(Folder.existing(directory), Path(file), replace=replace)
+        kept = restore_backup(folder, Path(file), replace=replace)
+        with open_warehouse(folder) as warehouse:
+            take_in_journal_if_usable(folder, warehouse)
+            republish(folder, warehouse)
+            waiting = why_journal_is_wanting(folder, warehouse)
     if kept:
         say(f"The warehouse that was there is kept as {kept}")
-    say(
-        "Restored. Run `cbl run` to catch up. Batches exported after the backup are unknown to it: "
-        "do not bill them twice."
-    )
+    say("Restored. Run `cbl run` to catch up. Give again any release, restatement or closing made after the backup.")
+    if waiting:
+        say(waiting)
+
+
+def reconcile(
+    directory: Directory = HERE,
+    sent: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", exists=True, help="A batch that billing has, or a folder of them. Repeatable."),
+    ] = None,
+    none_sent: Annotated[bool, typer.Option("--none-sent", help="Billing has no batch unknown here.")] = False,
+    take_back: Annotated[bool, typer.Option("--take-back", help="Reverse billed events that are not listed.")] = False,
+    keep: Annotated[bool, typer.Option("--keep", help="Let billed events that are not listed stand.")] = False,
+) -> None:
+    """After a restore, say what billing has received, so that exports can go on."""
+    from cbl_assets.pipeline.publishing import republish
+    from cbl_assets.warehouse.database import open_warehouse, require_warehouse
+    from cbl_assets.warehouse.payments.reconciliation import resolve_unknown_events, take_in_files, why_exports_wait
+
+    if [bool(sent), none_sent, take_back, keep].count(True) != 1:
+        raise UsageError("Give one of --sent, --none-sent, --take-back and --keep. `cbl status` says if any is needed.")
+    folder = Folder.existing(directory)
+    require_warehouse(folder)
+    with progress(), open_warehouse(folder) as warehouse:
+        if not warehouse.recall("settings"):
+            raise CblError("Nothing has been settled yet. Run `cbl run` first.")
+        currency = warehouse.recall("settings")["currency"]
+        if take_back or keep:
+            _require_events_loaded(folder, warehouse)
+            for event_id, amount in resolve_unknown_events(warehouse, take_back=take_back).items():
+                say(f"Event {event_id}: {format_money(amount, currency)} {'is taken back' if take_back else 'stands'}.")
+        else:
+            for batch in take_in_files(folder, warehouse, _batch_files(sent or [])):
+                total = format_money(batch.amount, currency)
+                say(f"Batch {batch.number} was sent: {counted(batch.entries, 'entry')}, {total}.")
+        republish(folder, warehouse)
+        say(why_exports_wait(folder, warehouse) or "Reconciled. Run `cbl run`, and then export as usual.")
+
+
+def _require_events_loaded(folder: Folder, warehouse: "Warehouse") -> None:
+    from cbl_assets.core.programme import Programme
+    from cbl_assets.pipeline.loading.listing import changes
+
+    if any(file.kind == "events" for file in changes(Programme.at(folder.root), warehouse)[0]):
+        raise CblError("The events file has not been loaded since it changed, and may list them. Run `cbl run` first.")
+
+
+def _batch_files(paths: list[Path]) -> list[Path]:
+    files = []
+    for path in map(Path.resolve, paths):
+        inside = [file for file in sorted(path.rglob("*")) if file.suffix.lower() == ".csv"]
+        if path.is_dir() and not inside:
+            raise UsageError(f"There is no .csv file in {path}. If billing has no later batch, use --none-sent.")
+        files += inside or [path]
+    return files

@@ -36,6 +36,7 @@ for command in (
     operating.alerts,
     books.backup,
     books.restore,
+    books.reconcile,
 ):
     app.command()(command)
 

@@ -30,6 +30,8 @@ def print_state(programme: Programme, state: State) -> None:
         _line("Payments", ", ".join(parts) + for_good)
     if state.unbilled[0]:
         _line("Unbilled", f"{counted(state.unbilled[0], 'ledger entry')} ({format_money(state.unbilled[1], currency)})")
+    if state.exports_wait:
+        _line("Billing", state.exports_wait)
     if state.study:
         _line("Study", f"as of {state.study[0]}. {state.study[1] or ''}")
     _print_problems(programme, state)

@@ -52,6 +52,10 @@ class Folder:
         return self.warehouse / "lock_holder"
 
     @property
+    def export_journal(self) -> Path:
+        return self.root / "export_journal"
+
+    @property
     def published(self) -> Path:
         return self.root / "published"
 

@@ -15,6 +15,7 @@ from cbl_assets.warehouse.payments.closings import closed_through, count_closed_
 from cbl_assets.warehouse.payments.event_runs import count_unmeasured, read_runs
 from cbl_assets.warehouse.payments.ledger import unbilled
 from cbl_assets.warehouse.payments.pending_restatements import PendingRestatements, pending_restatements
+from cbl_assets.warehouse.payments.reconciliation import why_exports_wait
 from cbl_assets.warehouse.payments.settlements import totals_by_status
 from cbl_assets.warehouse.readings.verdicts import blocked_days, crashed_days
 from cbl_assets.warehouse.staleness import events_wait_for
@@ -33,6 +34,7 @@ class State:
     events_wait_for: str | None
     payments: dict[str, tuple[int, Decimal]]  # count and amount by status
     closed_holds: int  # those of the held payments that can no longer be booked
+    exports_wait: str | None
     unbilled: tuple[int, Decimal]
     closed_through: date | None
     pending_restatements: PendingRestatements | None
@@ -56,6 +58,7 @@ def read_state(programme: Programme, warehouse: Warehouse) -> State:
         events=len(read_runs(warehouse)),
         waiting_events=count_unmeasured(warehouse),
         events_wait_for=events_wait_for(warehouse),
+        exports_wait=why_exports_wait(programme.folder, warehouse),
         payments=totals_by_status(warehouse),
         closed_holds=count_closed_holds(warehouse),
         unbilled=unbilled(warehouse),

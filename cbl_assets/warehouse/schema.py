@@ -40,11 +40,7 @@ def upgrade(connection: duckdb.DuckDBPyConnection, formats: list[list[Path]]) ->
     version = format_version(connection)
     connection.begin()
     try:
-        connection.execute("create table if not exists schema_version (version integer, applied_at timestamptz)")
-        for number, scripts in enumerate(formats[version:], version + 1):
-            for script in scripts:
-                connection.execute(script.read_text("utf-8"))
-            connection.execute(f"insert into schema_version values ({number}, now())")
+        migrate(connection, formats)
         for name, query in views().items():
             connection.execute(f"create or replace view {name} as {query}")
         connection.execute(f"insert or replace into state values ('views', '{_views_hash()}')")
@@ -52,6 +48,16 @@ def upgrade(connection: duckdb.DuckDBPyConnection, formats: list[list[Path]]) ->
         connection.rollback()
         raise CblError(f"The warehouse could not be upgraded and is still in format {version}: {error}") from error
     connection.commit()
+
+
+def migrate(connection: duckdb.DuckDBPyConnection, formats: list[list[Path]]) -> None:
+    """The tables of the last of those formats, without the views."""
+    version = format_version(connection)
+    connection.execute("create table if not exists schema_version (version integer, applied_at timestamptz)")
+    for number, scripts in enumerate(formats[version:], version + 1):
+        for script in scripts:
+            connection.execute(script.read_text("utf-8"))
+        connection.execute(f"insert into schema_version values ({number}, now())")
 
 
 def views() -> dict[str, str]:

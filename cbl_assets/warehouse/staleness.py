@@ -18,6 +18,7 @@ class Reason(StrEnum):
     EDITED = "event edited"
     WITHDRAWN = "event withdrawn"
     OTHER_EVENT = "another event changed"
+    RESTORED = "restored from a backup"
     ENROLMENT = "enrolment changed"
     RESTATED = "restated under new settings"
     COMPARISON = "comparison methods changed"

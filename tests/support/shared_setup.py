@@ -52,6 +52,11 @@ def shared_validations():
     return patch.object(expectations, "_run", validate_once)
 
 
+def without_publishing():
+    """Within this, commands other than `run` leave the marts alone. Publishing is most of what they cost."""
+    return patch("cbl_assets.pipeline.publishing.republish")
+
+
 def share_dagster_home(folder):
     """Gives a programme that has no Dagster instance a copy of an empty one."""
     if not folder.dagster_home.exists():

@@ -15,6 +15,7 @@ from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import count_keys
 from cbl_assets.warehouse.payments.event_runs import events_to_measure, pools_to_settle
 from cbl_assets.warehouse.payments.ledger import last_entry_id
+from cbl_assets.warehouse.payments.reconciliation import take_in_journal_if_usable
 from cbl_assets.warehouse.payments.settlements import settle_pool
 
 log = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ def settle_events(programme: Programme, warehouse: Warehouse, days: Sequence[dat
     """Settle the stale events of those days, with all that are paid with them. Returns the number of new entries."""
     if events_to_measure(warehouse, days):
         raise CblError("The baselines of some of these events are missing or stale. Materialise `baselines` first.")
+    take_in_journal_if_usable(programme.folder, warehouse)
     before = last_entry_id(warehouse)
     for pool in pools_to_settle(warehouse, days, force=force):
         with warehouse.transaction():

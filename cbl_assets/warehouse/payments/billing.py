@@ -4,77 +4,96 @@ If the process dies in between, the next export finishes that batch, so no entry
 """
 
 import filecmp
-from dataclasses import dataclass
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
 from cbl_assets.core.atomic import replacing
-from cbl_assets.core.errors import UsageError
+from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.money import minor_digits
 from cbl_assets.core.spreadsheet import FORMULA_START
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import literal
+from cbl_assets.warehouse.payments.export_journal import Batch, is_lost, read_batches, read_journal, write_journal
+from cbl_assets.warehouse.payments.reconciliation import take_in_journal, why_exports_wait
+
+_EMPTY = Batch(
+    number=0, first_entry_id=1, last_entry_id=0, amount=Decimal(0), path="", created_at=datetime.min, written=True
+)
 
 
-@dataclass(frozen=True)
-class Batch:
-    number: int
-    first_entry_id: int
-    last_entry_id: int
-    amount: Decimal
-    path: str
-
-    @property
-    def entries(self) -> int:
-        return self.last_entry_id - self.first_entry_id + 1
-
-
-_EMPTY = Batch(0, 1, 0, Decimal(0), "")
+def update_journal(folder: Folder, warehouse: Warehouse) -> None:
+    """Let the journal and the warehouse each learn the other's batches, unless some may be unknown to both."""
+    take_in_journal(folder, warehouse)
+    if not is_lost(read_journal(folder), warehouse):
+        write_journal(folder, warehouse)
 
 
 def export_next(folder: Folder, warehouse: Warehouse, out: Path) -> Batch | None:
     """Write the unfinished batch, or else a new one. With nothing to bill: None, and a header if `out` is new."""
-    batch = _find(warehouse, "not written")
+    update_journal(folder, warehouse)
+    batch = _unfinished(warehouse)
     if batch and Path(batch.path) != out and _holds(folder, warehouse, Path(batch.path), batch):
-        warehouse.execute("update batches set written = true where not written")
+        _mark_written(folder, warehouse, batch)
         batch = None
     unbilled = "from ledger where entry_id > (select coalesce(max(last_entry_id), 0) from batches)"
     if not batch and not warehouse.value(f"select count(*) {unbilled}"):
         if not out.exists():
             _write(warehouse, _EMPTY, out)
         return None
+    _require_reconciled(folder, warehouse)
     _refuse_to_overwrite(folder, warehouse, out, batch)
-    with warehouse.transaction():
-        if not batch:
+    if not batch:
+        with warehouse.transaction():
             warehouse.execute(
                 f"""insert into batches select (select count(*) + 1 from batches), min(entry_id), max(entry_id),
                 sum(amount), '', now(), false {unbilled}"""
             )
-        warehouse.execute("update batches set path = $path where not written", path=str(out))
-        warehouse.mark_changed("ledger")
-    batch = _find(warehouse, "not written")
-    assert batch is not None
-    _write(warehouse, batch, out)
-    warehouse.execute("update batches set written = true where not written")
-    return batch
+            warehouse.mark_changed("ledger")
+    return _send(folder, warehouse, out)
 
 
 def export_again(folder: Folder, warehouse: Warehouse, out: Path, number: int) -> Batch:
-    batch = _find(warehouse, f"batch = {number:d}")
-    if batch is None:
-        raise UsageError(
-            f"There is no batch {number}; {warehouse.value('select count(*) from batches')} have been made."
-        )
+    with suppress(CblError):  # a batch that has gone out can be written again without the journal
+        update_journal(folder, warehouse)
+    batches = read_batches(warehouse)
+    if not 1 <= number <= len(batches):
+        raise UsageError(f"There is no batch {number}; {len(batches)} have been made.")
+    batch = batches[number - 1]
     _refuse_to_overwrite(folder, warehouse, out, batch)
+    if not batch.written:
+        update_journal(folder, warehouse)
+        _require_reconciled(folder, warehouse)
+        return _send(folder, warehouse, out)
     _write(warehouse, batch, out)
-    warehouse.execute(f"update batches set written = true where batch = {number:d}")
     return batch
 
 
-def _find(warehouse: Warehouse, where: str) -> Batch | None:
-    rows = warehouse.rows(f"select batch, first_entry_id, last_entry_id, amount, path from batches where {where}")
-    return Batch(*rows[0]) if rows else None
+def _unfinished(warehouse: Warehouse) -> Batch | None:
+    return next((batch for batch in read_batches(warehouse) if not batch.written), None)
+
+
+def _require_reconciled(folder: Folder, warehouse: Warehouse) -> None:
+    if why := why_exports_wait(folder, warehouse):
+        raise CblError(why)
+
+
+def _send(folder: Folder, warehouse: Warehouse, out: Path) -> Batch:
+    """The unfinished batch. The journal has it, and where it is going, before billing can see it."""
+    warehouse.execute("update batches set path = $path where not written", path=str(out))
+    write_journal(folder, warehouse)
+    batch = _unfinished(warehouse)
+    assert batch is not None
+    _write(warehouse, batch, out)
+    _mark_written(folder, warehouse, batch)
+    return batch
+
+
+def _mark_written(folder: Folder, warehouse: Warehouse, batch: Batch) -> None:
+    warehouse.execute("update batches set written = true where batch = $number", number=batch.number)
+    update_journal(folder, warehouse)
 
 
 def _refuse_to_overwrite(folder: Folder, warehouse: Warehouse, out: Path, batch: Batch | None) -> None:

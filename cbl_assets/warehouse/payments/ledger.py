@@ -1,4 +1,4 @@
-"""The append-only ledger. `book_differences` is the only code that writes to it."""
+"""The append-only ledger. `book_differences` writes to it, and after a restore so does `reconciliation`."""
 
 from decimal import Decimal
 
@@ -94,9 +94,16 @@ def unbilled(warehouse: Warehouse) -> tuple[int, Decimal]:
 
 
 def unbooked_amount(warehouse: Warehouse) -> Decimal:
-    """The settled amounts less the ledger: zero unless the warehouse is damaged."""
+    """The settled amounts less the ledger: zero unless the warehouse is damaged.
+
+    An event whose entries came back from the export journal counts once it has been settled again.
+    """
+    counted = """not exists (
+        from recovered_events as r where r.event_id = t.event_id
+            and (event_id not in (select event_id from event_runs) or event_id in (select event_id from stale_events))
+    )"""
     difference: Decimal = warehouse.value(
-        """select (select coalesce(sum(amount), 0) from settlements where status = 'settled')
-        - (select coalesce(sum(amount), 0) from ledger)"""
+        f"""select (select coalesce(sum(amount), 0) from settlements as t where status = 'settled' and {counted})
+        - (select coalesce(sum(amount), 0) from ledger as t where {counted})"""
     )
     return difference
