@@ -1,12 +1,12 @@
 """After any fault the last marts still open, and the next run ends where an unbroken one would."""
 
 import csv
+import random
 import resource
 import shutil
 import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 
 import dagster as dg
 import duckdb
@@ -16,10 +16,11 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.folder import Folder
 from cbl_assets.defs.instance import open_instance
 from cbl_assets.warehouse import schema
+from tests.support import crashes
+from tests.support.crashes import LEDGER
 from tests.support.processes import forked, kill_after, start
 from tests.support.programmes import SETTLEMENTS, Site, day, noisy
 
-LEDGER = "select entry_id, event_id, meter_id, amount, reason from ledger order by entry_id"
 KWH = noisy(5, 19)
 KWH[:, [15, 18], 16:20] = 1
 
@@ -85,10 +86,13 @@ def test_a_kill_while_exporting_bills_each_entry_once(waiting, tmp_path, stage):
     assert sorted(billed) == list(range(1, 12))
 
 
-def test_a_few_seeded_kills_at_random_moments():
-    script = Path(__file__).parents[2] / "benchmarks" / "crashes.py"
-    done = subprocess.run([sys.executable, script, "--kills", "4"], capture_output=True, text=True)
-    assert "equal the undisturbed twin's" in done.stdout, done.stderr
+@pytest.mark.parametrize("command", [crashes.run, crashes.export])
+def test_a_few_seeded_kills_at_random_moments(waiting, command):
+    assert crashes.Scenario(waiting, command, 0.5).disturb(random.Random(0), 3) > 0
+
+
+def test_a_kill_while_migrating(tmp_path):
+    assert crashes.Scenario(crashes.of_release_1_0(tmp_path), crashes.status).disturb(random.Random(0), 3) > 0
 
 
 def test_a_full_disk(waiting, story):
