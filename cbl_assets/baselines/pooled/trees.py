@@ -96,5 +96,5 @@ class Trees:
 
 def _float32_not_above(threshold: float) -> float:
     """Splits float32 inputs just as `threshold` does, and is finite."""
-    rounded = np.float32(min(threshold, np.finfo(np.float32).max))
+    rounded = np.float32(min(threshold, float(np.finfo(np.float32).max)))
     return float(np.nextafter(rounded, np.float32(-np.inf)) if float(rounded) > threshold else rounded)
