@@ -93,8 +93,8 @@ def reconcile(
         typer.Option(metavar="PATH", exists=True, help="A batch that billing has, or a folder of them. Repeatable."),
     ] = None,
     none_sent: Annotated[bool, typer.Option("--none-sent", help="Billing has no batch unknown here.")] = False,
-    take_back: Annotated[bool, typer.Option("--take-back", help="Reverse billed events that are not listed.")] = False,
-    keep: Annotated[bool, typer.Option("--keep", help="Let billed events that are not listed stand.")] = False,
+    take_back: Annotated[bool, typer.Option("--take-back", help="Reverse billed events that are unknown.")] = False,
+    keep: Annotated[bool, typer.Option("--keep", help="Let billed events that are unknown stand.")] = False,
 ) -> None:
     """After a restore, say what billing has received, so that exports can go on."""
     from cbl_assets.pipeline.publishing import republish
@@ -110,7 +110,7 @@ def reconcile(
             raise CblError("Nothing has been settled yet. Run `cbl run` first.")
         currency = warehouse.recall("settings")["currency"]
         if take_back or keep:
-            _require_events_loaded(folder, warehouse)
+            _require_caught_up(folder, warehouse)
             for event_id, amount in resolve_unknown_events(warehouse, take_back=take_back).items():
                 say(f"Event {event_id}: {format_money(amount, currency)} {'is taken back' if take_back else 'stands'}.")
         else:
@@ -121,12 +121,13 @@ def reconcile(
         say(why_exports_wait(folder, warehouse) or "Reconciled. Run `cbl run`, and then export as usual.")
 
 
-def _require_events_loaded(folder: Folder, warehouse: "Warehouse") -> None:
+def _require_caught_up(folder: Folder, warehouse: "Warehouse") -> None:
     from cbl_assets.core.programme import Programme
-    from cbl_assets.pipeline.loading.listing import changes
+    from cbl_assets.pipeline.planner import steps
 
-    if any(file.kind == "events" for file in changes(Programme.at(folder.root), warehouse)[0]):
-        raise CblError("The events file has not been loaded since it changed, and may list them. Run `cbl run` first.")
+    step = next(steps(Programme.at(folder.root), warehouse), None)
+    if step and step.stage not in ("study", "publish"):
+        raise CblError("The feeds may still explain those events. Run `cbl run` first.")
 
 
 def _batch_files(paths: list[Path]) -> list[Path]:

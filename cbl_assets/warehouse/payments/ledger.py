@@ -96,14 +96,13 @@ def unbilled(warehouse: Warehouse) -> tuple[int, Decimal]:
 def unbooked_amount(warehouse: Warehouse) -> Decimal:
     """The settled amounts less the ledger: zero unless the warehouse is damaged.
 
-    An event whose entries came back from the export journal counts once it has been settled again.
+    An event whose entries came back from the export journal counts once it has been settled again, unless it is closed.
     """
-    counted = """not exists (
-        from recovered_events as r where r.event_id = t.event_id
-            and (event_id not in (select event_id from event_runs) or event_id in (select event_id from stale_events))
-    )"""
+    settled_again = "select event_id from event_runs anti join stale_events using (event_id) where not closed"
+    waiting = f"select event_id from recovered_events except {settled_again}"
+    counted = f"coalesce(event_id not in ({waiting}), true)"
     difference: Decimal = warehouse.value(
-        f"""select (select coalesce(sum(amount), 0) from settlements as t where status = 'settled' and {counted})
-        - (select coalesce(sum(amount), 0) from ledger as t where {counted})"""
+        f"""select (select coalesce(sum(amount), 0) from settlements where status = 'settled' and {counted})
+        - (select coalesce(sum(amount), 0) from ledger where {counted})"""
     )
     return difference

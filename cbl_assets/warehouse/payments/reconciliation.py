@@ -33,8 +33,7 @@ log = logging.getLogger(__name__)
 
 # Whom an entry pays, and for what.
 _PAYMENT = "* exclude (entry_id, amount, reason, recorded_at)"
-_UNKNOWN_EVENTS = """select event_id from recovered_events where not stands
-    except select event_id from event_runs except select event_id from events where kind in ('reduce', 'increase')"""
+_UNKNOWN_EVENTS = "select event_id from recovered_events where not stands except select event_id from event_runs"
 
 
 def take_in_journal(folder: Folder, warehouse: Warehouse) -> None:
@@ -240,7 +239,7 @@ def _require_unbroken(batches: Sequence[Batch]) -> None:
 
 
 def unknown_events(warehouse: Warehouse) -> dict[str, Decimal]:
-    """What recovered batches paid for events that are not in the events file."""
+    """What recovered batches paid for events that this warehouse has not measured."""
     return dict(
         warehouse.rows(
             f"""select event_id, sum(amount) from ledger where event_id in ({_UNKNOWN_EVENTS})
@@ -286,8 +285,8 @@ def why_exports_wait(folder: Folder, warehouse: Warehouse) -> str | None:
         amount = format_money(sum(events.values(), Decimal(0)), currency_of(warehouse) or "")
         return (
             f"Exports wait, since {amount} was billed for {counted(len(events), 'event')} "
-            f"that this warehouse has not seen in the events file ({', '.join(list(events)[:5])}). If the file has "
-            "them, `cbl run` clears this. If they were withdrawn or renumbered, run `cbl reconcile --take-back`. If "
-            "the payments stand, run `cbl reconcile --keep`."
+            f"that this warehouse has not measured ({', '.join(list(events)[:5])}). If the feeds have those events "
+            "and their readings, `cbl run` clears this. If they were withdrawn or renumbered, run "
+            "`cbl reconcile --take-back`. If the payments stand, run `cbl reconcile --keep`."
         )
     return None
