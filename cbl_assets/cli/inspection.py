@@ -8,14 +8,13 @@ import typer
 
 from cbl_assets.cli.arguments import HERE
 from cbl_assets.cli.output import print_table, say
-from cbl_assets.core.errors import FeedError, UsageError
+from cbl_assets.core.errors import UsageError
 from cbl_assets.core.words import counted
 
 if TYPE_CHECKING:
     from cbl_assets.core.programme import Programme
 
 _MOST_SERIES = 20
-_FINEST_MINUTES = 15  # outside a programme, events may lie on any grid that one could have
 
 
 def inspect(
@@ -29,9 +28,8 @@ def inspect(
 
     Mappings come from the cbl.toml of the programme that the file is in, or else of the current folder.
     """
-    from cbl_assets.core.clock import Clock, check_timezone
-    from cbl_assets.core.feed_settings import FeedSettings
-    from cbl_assets.feeds.inspection import inspect_feed, inspect_list
+    from cbl_assets.core.clock import check_timezone
+    from cbl_assets.pipeline.loading.inspection import inspect_file
 
     if not file.is_file():
         raise UsageError(f"{file} is not a file.")
@@ -40,21 +38,7 @@ def inspect(
     except ValueError as error:
         raise UsageError(f"--timezone: {error}") from None
     path = file.absolute()
-    programme, settings, name, minutes = _programme_around(path), FeedSettings(), file.name, _FINEST_MINUTES
-    if programme:
-        zone, settings = zone or programme.clock.timezone, programme.settings.feeds
-        inside, minutes = path.parent.resolve() / path.name, programme.clock.interval_minutes
-        if inside.is_relative_to(programme.folder.feeds):
-            name = inside.relative_to(programme.folder.feeds).as_posix()
-    try:
-        found = inspect_feed(path, timezone=zone, settings=settings, name=name)
-    except FeedError:
-        from cbl_assets.pipeline.loading.listing import kind_of
-
-        kind = kind_of(name)
-        if kind not in ("events", "meters"):
-            raise
-        found = inspect_list(path, kind, clock=Clock(zone or "UTC", minutes), settings=settings, name=name)
+    found = inspect_file(path, _programme_around(path), zone or None)
     if as_json:
         print(json.dumps(found, indent=2))
     else:
@@ -76,6 +60,10 @@ def _print_inspection(found: dict[str, Any]) -> None:
         say(f"A {found['kind']} file, read as {found['format']}, with {len(series):,} series.")
     for assumption in found["assumptions"]:
         say(assumption, "  - ")
+    if quarantined := found.get("quarantined"):
+        say(f"A run would quarantine {counted(len(quarantined), 'meter-day')}, and load the rest:")
+        for row in quarantined[:_MOST_SERIES]:
+            say(f"line {row['line']}, meter {row['meter_id']}, {row['day'] or 'day unknown'}: {row['cause']}", "  - ")
     if series:
         say()
         rows = (

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from cbl_assets.core.programme import Programme
     from cbl_assets.pipeline.state import State
 
+_SHOWN_IN_STATE = ("file_rejected", "file_held", "day_blocked", "feed_overdue")
+
 
 def checked_programme(directory: Path) -> "Programme":
     from cbl_assets.core.programme import Programme
@@ -51,9 +53,7 @@ def bring_up_to_date(
 
             with open_instance(programme.folder) as instance:
                 catch_up(programme, warehouse, instance, study=study)
-        # The state itself shows these.
-        told = ("file_rejected", "file_held", "day_blocked", "feed_overdue")
-        raised = [alert.message for alert in alerts_after(warehouse, known) if alert.code not in told]
+        raised = [alert.message for alert in alerts_after(warehouse, known) if alert.code not in _SHOWN_IN_STATE]
         return read_state(programme, warehouse), raised
 
 
@@ -63,6 +63,9 @@ def run(
     restate: Annotated[
         str | None, typer.Option(metavar="DATE", help="Apply today's settings to events from this date.")
     ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would be loaded, held and booked. Change nothing.")
+    ] = False,
 ) -> None:
     """Load what is new, settle what it touches, and publish.
 
@@ -73,9 +76,14 @@ def run(
     programme = checked_programme(directory)
     if study and not programme.settings.study.methods:
         raise UsageError("--study has nothing to do while study.methods is empty.")
-    state, raised = bring_up_to_date(
-        programme, study=study, restate=parse_day(restate) if restate is not None else None
-    )
+    restate_from = parse_day(restate) if restate is not None else None
+    if dry_run:
+        from cbl_assets.cli.dry_run import print_dry_run
+
+        if study:
+            raise UsageError("--dry-run runs no study, since a study books nothing. Leave out --study.")
+        raise typer.Exit(int(print_dry_run(programme, restate_from, _SHOWN_IN_STATE)))
+    state, raised = bring_up_to_date(programme, study=study, restate=restate_from)
     print_state(programme, state)
     for message in raised or []:
         say(message, "Alert     ")

@@ -22,6 +22,7 @@ from cbl_assets.feeds.reading import open_feed
 from cbl_assets.feeds.tables.events import read_events
 from cbl_assets.feeds.tables.roster import read_roster
 
+BATCH_ROWS = 500_000
 PARTS = 32  # series are shared among this many temporary files, and summed one file at a time
 PART_MEMORY_BYTES = 4 << 20
 _ROW = np.dtype(
@@ -32,8 +33,11 @@ _ROW = np.dtype(
 def inspect_feed(
     path: Path, *, timezone: str | None, settings: FeedSettings, name: str | None = None
 ) -> dict[str, Any]:
+    return describe_feed(open_feed(path, timezone=timezone, settings=settings, name=name, batch_rows=BATCH_ROWS))
+
+
+def describe_feed(feed: Feed) -> dict[str, Any]:
     """The structure that `cbl inspect --json` prints. Of a reading given twice, the later counts."""
-    feed = open_feed(path, timezone=timezone, settings=settings, name=name, batch_rows=500_000)
     numbers: dict[str, int] = {}
     summaries = {}
     for rows in _parts(feed, numbers):

@@ -8,7 +8,7 @@ from typing import Literal
 from cbl_assets.alerts.review import new_findings
 from cbl_assets.core.programme import Programme
 from cbl_assets.marts.publishing import is_published
-from cbl_assets.pipeline.loading.listing import changes
+from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.pipeline.settings_changes import watched
 from cbl_assets.pipeline.studies.due import due_month
 from cbl_assets.pipeline.upgrades import review_is_due

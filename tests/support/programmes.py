@@ -28,6 +28,7 @@ from cbl_assets.pipeline.readings import validate_days
 from cbl_assets.pipeline.settings_changes import take_in_settings
 from cbl_assets.pipeline.weather import resample_days
 from cbl_assets.warehouse.database import open_warehouse
+from cbl_assets.warehouse.days import data_span
 from tests.support.shared_setup import share_dagster_home, shared_validations
 
 MONDAY = date(2024, 4, 1)
@@ -155,6 +156,16 @@ class Site:
                 elif step.stage == "events":
                     for work in (measure_events, settle_events):
                         work(programme, warehouse, step.days)
+            raise_alerts(warehouse, new_findings(programme, warehouse))
+        return self
+
+    def load(self):
+        """Only as far as the readings and the weather: no day is checked, and no event measured."""
+        programme = Programme.at(self.root)
+        with open_warehouse(programme.folder) as warehouse:
+            take_in(programme, warehouse)
+            for work in (validate_days, resample_days) if (span := data_span(warehouse)) else ():
+                work(programme, warehouse, *span)
             raise_alerts(warehouse, new_findings(programme, warehouse))
         return self
 

@@ -11,8 +11,9 @@ from typing import Any
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.money import format_money
 from cbl_assets.core.programme import Programme
+from cbl_assets.pipeline.loading.changed_files import READER_VERSION, reader_hash
 from cbl_assets.pipeline.loading.holds import HeldFileError
-from cbl_assets.pipeline.loading.listing import LIST_KINDS, READER_VERSION, FeedFile, reader_hash
+from cbl_assets.pipeline.loading.listing import LIST_KINDS, FeedFile
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.files import FileRecord, read_records, save_records
 from cbl_assets.warehouse.feeds.losses import amount_resting_on_file

@@ -11,9 +11,10 @@ from cbl_assets.core.programme import Programme
 from cbl_assets.feeds.feed import Feed
 from cbl_assets.feeds.reading import open_feed
 from cbl_assets.pipeline.loading.arrivals import Arrival, Contents, Intake
+from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.pipeline.loading.events import load_events
 from cbl_assets.pipeline.loading.holds import RefusedFilesError
-from cbl_assets.pipeline.loading.listing import FeedFile, changes, feed_files, stamp_of
+from cbl_assets.pipeline.loading.listing import FeedFile, check_kind, check_place, feed_files, stamp_of
 from cbl_assets.pipeline.loading.readings import load_readings
 from cbl_assets.pipeline.loading.rereading import ReadAlikeError, unless_it_moves_money
 from cbl_assets.pipeline.loading.roster import load_roster
@@ -168,13 +169,8 @@ class _Loader:
 
     def _load_list(self, arrival: Arrival) -> Contents:
         file = arrival.file
-        if file.kind not in LIST_LOADERS:
-            places = ", ".join(f"{kind}.csv" for kind in sorted(LIST_LOADERS))
-            raise FeedError(f"no feed belongs here. Use meter/, weather/, {places}, or move it out.")
+        check_place(file.name, self.files)
         _require_file(file)
-        rivals = [other.name for other in self.files if other.kind == file.kind]
-        if len(rivals) > 1:
-            raise FeedError(f"there are several {file.kind} files ({', '.join(rivals)}). Keep one.")
         rows = LIST_LOADERS[file.kind](self.programme, self.warehouse, file)
         self.keys.forget()  # the list may have named new meters
         return Contents(rows)
@@ -189,13 +185,8 @@ class _Loader:
             name=file.name,
             batch_rows=self.batch_rows,
         )
-        require_kind(feed.kind, file.kind)
+        check_kind(file.name, feed.kind)
         return feed
-
-
-def require_kind(found: str, expected: str) -> None:
-    if found != expected:
-        raise FeedError(f"this is a {found} file. Move it to feeds/{found}/.")
 
 
 def _require_file(file: FeedFile) -> None:

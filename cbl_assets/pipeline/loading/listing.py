@@ -1,22 +1,16 @@
-"""Which feed files there are, and which of them are new or changed."""
+"""Which feed files there are, and where each kind belongs."""
 
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
+from cbl_assets.core.errors import FeedError
 from cbl_assets.core.folder import Folder
-from cbl_assets.core.programme import Programme
-from cbl_assets.core.settings import fingerprint
-from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.feeds.files import read_records
 
 # In the order of loading. A list is one file at the top of feeds/; the other kinds are folders.
 LIST_KINDS = ("meters", "events")
 KINDS = (*LIST_KINDS, "meter", "weather")
-# Raise this in a release whose readers can take the same file differently. Loaded files are then checked once.
-READER_VERSION = 2
 # What editors, file managers and unfinished transfers leave in a folder.
 _IGNORED_STARTS = (".", "~$", "__macosx", "thumbs.db", "desktop.ini")
 _IGNORED_ENDS = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".bak", "~")
@@ -79,33 +73,19 @@ def kind_of(name: str) -> str:
     return stem if stem in LIST_KINDS else "unknown"
 
 
-def reader_hash(programme: Programme, file: FeedFile, *, rejected: bool) -> str:
-    """The settings that bear on a file. A rejected one is tried again when any feed setting or the release changes."""
-    program, feeds = programme.settings.program, programme.settings.feeds
-    grid = (program.timezone, program.interval_minutes)
-    if not rejected:
-        return fingerprint(grid, feeds.for_file(file.name))
-    return fingerprint(grid, feeds, READER_VERSION, _release())
+def check_place(name: str, files: list[FeedFile]) -> None:
+    """Refuse a file in no known place, and a list that has a rival."""
+    kind = kind_of(name)
+    if kind == "unknown":
+        folders = [f"{other}/" for other in KINDS if other not in LIST_KINDS]
+        places = ", ".join(folders + [f"{other}.csv" for other in sorted(LIST_KINDS)])
+        raise FeedError(f"no feed belongs here. Use one of {places}, or move it out.")
+    rivals = [file.name for file in files if file.kind == kind] if kind in LIST_KINDS else []
+    if len(rivals) > 1:
+        raise FeedError(f"there are several {kind} files ({', '.join(rivals)}). Keep one.")
 
 
-@cache
-def _release() -> str:
-    from importlib.metadata import version
-
-    return version("cbl-assets")
-
-
-def changes(
-    programme: Programme, warehouse: Warehouse, files: list[FeedFile] | None = None
-) -> tuple[list[FeedFile], list[str]]:
-    """The files that may hold something new, and the names of those that have gone."""
-    known = {name: record for name, record in read_records(warehouse).items() if record.present}
-    files = feed_files(programme.folder) if files is None else files
-
-    def unchanged(file: FeedFile) -> bool:
-        seen = known.get(file.name)
-        if seen is None or seen.stamp != file.stamp or (not seen.error and seen.reader_version != READER_VERSION):
-            return False
-        return seen.reader_hash == reader_hash(programme, file, rejected=seen.error is not None)
-
-    return [file for file in files if not unchanged(file)], sorted(known.keys() - {file.name for file in files})
+def check_kind(name: str, found: str) -> None:
+    """Refuse readings in the folder for weather, and the other way round."""
+    if found != kind_of(name):
+        raise FeedError(f"this is a {found} file. Move it to feeds/{found}/.")

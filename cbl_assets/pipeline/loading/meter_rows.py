@@ -1,6 +1,5 @@
-"""Meter files as rows of meter-days, with those that cannot be used set aside. `cbl inspect` asks here too."""
+"""Meter files as rows of meter-days, with those that cannot be used set aside."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -164,14 +163,3 @@ def _rejection(feed: Feed, first: dict[str, Any], share: float) -> FeedError:
 def _in_plain_types(batch: pa.Table) -> pa.Table:
     types = METER_COLUMNS | OPTIONAL_METER_COLUMNS
     return batch.cast(pa.schema([(field.name, types.get(field.name, field.type)) for field in batch.schema]))
-
-
-def check_meter_feed(feed: Feed, clock: Clock, settings: FeedSettings) -> pa.Table:
-    """What a run would quarantine, as meter_id, day, line and cause. Raises what a run would reject it with."""
-    with tempfile.TemporaryDirectory() as folder:
-        rows = MeterRows([feed], Numbering(), clock, settings, Path(folder), memory_gb=2)
-        for _ in rows.tables():
-            pass
-    for error in rows.refusals().values():
-        raise error
-    return rows.quarantined()

@@ -33,14 +33,14 @@ def errors(site):
 def test_a_later_file_replaces_a_reading_and_never_adds_to_it(site):
     site.readings(shaped(1, 2), "z_first")
     site.write("meter/a_second.csv", [HEADER, "m0,2024-04-01 00:00,7", "m0,2024-04-01 01:00,"])
-    site.work()
+    site.load()
     assert (reported(site), reported(site, "2024-04-01 01:00")) == (7, 0.51)
 
 
 def test_files_of_the_same_time_rank_by_name_and_rows_by_position(site):
     for name, values in (("b", (2, 3)), ("a", (1,))):
         os.utime(site.write(f"meter/{name}.csv", [HEADER, *(f"m0,2024-04-01 00:00,{v}" for v in values)]), (9, 9))
-    assert reported(site.work()) == 3
+    assert reported(site.load()) == 3
 
 
 def test_a_revision_stamp_outranks_the_files_time(site):
@@ -54,54 +54,54 @@ def test_a_revision_stamp_outranks_the_files_time(site):
 
     site.write("meter/revised.csv", nem12(2, "20240405000000"))
     site.write("meter/original_sent_late.csv", nem12(1, "20240402000000"))
-    assert reported(site.work()) == 4
+    assert reported(site.load()) == 4
 
 
 def test_a_changed_file_replaces_what_it_gave_and_a_removed_one_takes_nothing(site):
     kwh = shaped(2, 3)
     site.readings(kwh)
     site.write("meter/fix.csv", [HEADER, "m0,2024-04-01 00:00,7"])
-    site.work()
+    site.load()
     path = site.write("meter/fix.csv", [HEADER, "m0,2024-04-01 01:00,9"])
-    site.work()
+    site.load()
     assert (reported(site), reported(site, "2024-04-01 01:00")) == (0.5, 9)
     path.unlink()
     site.readings(kwh, days=[0, 1])
-    site.work()
+    site.load()
     assert site.stored("select max(day) from days") == [(day(1),)]
     corrected = kwh[:, :2].sum() - kwh[0, 0, 1] + 9
     assert total(site) == pytest.approx(corrected)
     (site.root / "feeds/meter/all.csv").unlink()
-    assert total(site.work()) == pytest.approx(corrected)
+    assert total(site.load()) == pytest.approx(corrected)
 
 
 def test_a_file_that_changes_but_keeps_its_size_and_time_is_noticed(site):
     path = site.write("meter/a.csv", [HEADER, "m0,2024-04-01 00:00,1"])
-    site.work()
+    site.load()
     before = path.stat().st_mtime_ns
     path.write_text(path.read_text().replace(",1", ",2"))
     os.utime(path, ns=(before, before))
-    assert reported(site.work()) == 2
+    assert reported(site.load()) == 2
 
 
 def test_a_bad_file_is_rejected_whole_and_the_others_load(site):
     site.readings(shaped(1, 1), "good")
     site.write("meter/bad.csv", [HEADER, "new,2024-04-01 00:00,1", "new,2024-04-01 01:00,many"])
     site.write("meter/.hidden", ["not a feed"])
-    site.work()
+    site.load()
     [error] = errors(site)
     assert "meter/bad.csv, line 3" in error
     assert "many" in error
     assert site.stored("select meter_id from meter_keys") == [("m0",)]
     site.write("meter/bad.csv", [HEADER, "new,2024-04-01 00:00,1"])
-    assert not errors(site.work())
+    assert not errors(site.load())
 
 
 def test_a_file_that_turns_bad_keeps_what_it_gave(site):
     site.readings(shaped(1, 1))
-    site.work()
+    site.load()
     site.write("meter/all.csv", [HEADER, "m0,yesterday,1"])
-    assert errors(site.work())
+    assert errors(site.load())
     assert total(site) == pytest.approx(shaped(1, 1).sum())
 
 
@@ -122,16 +122,16 @@ def test_a_file_that_turns_bad_keeps_what_it_gave(site):
 )
 def test_a_file_that_would_be_misread_is_refused_with_its_cause(site, name, lines, cause):
     site.write(name, lines)
-    assert cause in errors(site.work())[0]
+    assert cause in errors(site.load())[0]
     assert site.stored("from days") == []
 
 
 def test_coarser_readings_name_the_setting_and_load_once_it_is_changed(site):
     site.configure(program={"interval_minutes": 30})
     site.readings(shaped(1, 2))
-    assert "program.interval_minutes. Set it to 60" in errors(site.work())[0]
+    assert "program.interval_minutes. Set it to 60" in errors(site.load())[0]
     site.configure(program={"interval_minutes": 60})
-    assert total(site.work()) == pytest.approx(shaped(1, 2).sum())
+    assert total(site.load()) == pytest.approx(shaped(1, 2).sum())
 
 
 def test_finer_readings_are_summed_and_corrected_one_by_one(site):
@@ -139,7 +139,7 @@ def test_finer_readings_are_summed_and_corrected_one_by_one(site):
     kwh[0, 0, 9] = np.nan
     site.readings(kwh)
     site.write("meter/fix.csv", [HEADER, "m0,2024-04-01 00:00,0.7"])
-    site.work()
+    site.load()
     assert [reported(site, f"2024-04-01 0{hour}:00") for hour in range(3)] == [1.0, 0.4, 0.3]
     # Three of its four quarters are kept as reported, but they are not the hour's load.
     assert site.stored("select reported_kwh, kwh from readings where quality <> 'actual'") == [(0.3, 0.4)]
@@ -152,7 +152,7 @@ def test_import_and_export_are_netted_across_files(site):
 
     channel("import", 2, [0])
     channel("export", 5, [0, 1])
-    site.work()
+    site.load()
     # The second day's import has yet to come, and its export alone is not the net load.
     assert (reported(site), reported(site, "2024-04-02 00:00")) == (-3, None)
 
@@ -164,14 +164,14 @@ def test_a_clock_change_day_keeps_every_interval(tmp_path, start, hours, minutes
     midnight = datetime.fromisoformat(start).replace(tzinfo=UTC) - timedelta(hours=hours == 25)
     starts = [midnight + timedelta(minutes=minutes * n) for n in range(hours * 60 // minutes)]
     site.write("meter/a.csv", [HEADER, *(f"007,{when.isoformat()},{n / 100}" for n, when in enumerate(starts))])
-    rows = site.work().stored("from readings order by interval_start")
+    rows = site.load().stored("from readings order by interval_start")
     assert rows == [("007", when, n / 100, n / 100, "actual") for n, when in enumerate(starts)]
 
 
 def test_hours_are_local_in_a_zone_half_an_hour_off(tmp_path):
     site = Site(tmp_path, program={"timezone": "Asia/Kolkata"})
     site.readings(np.arange(48.0).reshape(1, 1, 48) / 100)
-    assert reported(site.work(), "2024-03-31 19:30") == 0.05
+    assert reported(site.load(), "2024-03-31 19:30") == 0.05
 
 
 def test_parquet_in_any_row_order_gives_the_same_readings(tmp_path):
@@ -180,7 +180,7 @@ def test_parquet_in_any_row_order_gives_the_same_readings(tmp_path):
     duckdb.sql(f"from '{source}' order by hash(interval_start, meter_id)").write_parquet(
         f"{shuffled.root}/feeds/meter/x"
     )
-    assert shuffled.work().stored("from readings order by all") == plain.work().stored("from readings order by all")
+    assert shuffled.load().stored("from readings order by all") == plain.load().stored("from readings order by all")
 
 
 @settings(max_examples=8, derandomize=True, deadline=None)
@@ -200,7 +200,7 @@ def test_the_latest_value_of_each_quarter_hour_wins(tmp_path_factory, correction
         )
         for meter, quarter, value in changes:
             kwh[meter, 0, quarter] = value
-    rows = site.work().stored("select reported_kwh from readings order by meter_id, interval_start")
+    rows = site.load().stored("select reported_kwh from readings order by meter_id, interval_start")
     assert [value for (value,) in rows] == kwh.reshape(-1, 4).sum(axis=1).tolist()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cbl_assets.pipeline.loading.holds import is_much
-from tests.support.programmes import day, shaped
+from tests.support.programmes import cbl, day, shaped
 
 EVENT = 14
 PAID = 2.0  # 4 hours x 1 kWh x 0.5, to each meter
@@ -151,3 +151,28 @@ def test_a_meter_is_paid_in_each_of_its_enrolments_and_not_between(site):
     assert site.stored("select enrolled_from from meters where meter_id = 'm0'") == [(day(17),)]
     expected = site.stored("select expected_meters from day_summaries order by day")
     assert [count for (count,) in expected[15:18]] == [2, 1, 2]
+
+
+def everything_in(root):
+    return {path: path.read_bytes() for path in root.rglob("*") if path.is_file() and path.name != "lock"}
+
+
+def test_a_dry_run_says_what_would_be_loaded_held_and_booked_and_changes_nothing(settled):
+    roster(settled, range(2))
+    settled.write("meter/fix.csv", ["meter_id,interval_start,kwh", f"m0,{day(EVENT)} 16:00,1.5"])
+    settled.configure(settlement={"price_per_kwh": 1})
+    before = everything_in(settled.root)
+    result = cbl("run", settled.root, "--dry-run", "--restate", day(0))
+    said = " ".join(result.output.split())
+    assert result.status == 1
+    assert everything_in(settled.root) == before
+    assert "Would load meter/fix.csv" in said
+    assert "meters.csv: it leaves out 8" in said
+    assert "E14: 19.50 USD to pay, in 10 entries" in said
+    assert booked(settled.work(day(0))) == 10 * PAID + 19.5
+
+
+def test_a_dry_run_of_a_new_programme_leaves_no_warehouse(site):
+    site.readings(shaped(1, 1))
+    assert "meter/all.csv" in cbl("run", site.root, "--dry-run").output
+    assert sorted(path.name for path in site.root.iterdir()) == ["cbl.toml", "feeds"]

@@ -20,7 +20,7 @@ FIX = [HEADER, "m0,2024-04-01 00:00,7"]
 
 def first_hours(site, hours=2):
     query = "select reported_kwh from readings where meter_id = 'm0' order by interval_start"
-    return [kwh for (kwh,) in site.work().stored(query)[:hours]]
+    return [kwh for (kwh,) in site.load().stored(query)[:hours]]
 
 
 @pytest.fixture
@@ -54,15 +54,15 @@ def test_a_file_that_grows_or_changes_lifts_only_what_is_new(corrected, kwh):
 @pytest.mark.parametrize("between", [[HEADER, "m0,2024-04-0"], [HEADER], [HEADER, "m0,2024-04-01 01:00,2"]])
 def test_a_file_that_comes_whole_again_stays_below_its_correction(corrected, kwh, between):
     corrected.write("meter/all.csv", between)
-    corrected.work().cbl("release", "--file", "all.csv", "--why", "by mistake")
-    corrected.work().readings(kwh)
+    corrected.load().cbl("release", "--file", "all.csv", "--why", "by mistake")
+    corrected.load().readings(kwh)
     assert first_hours(corrected) == [7, 2]
 
 
 def test_a_renamed_file_keeps_the_ranks_of_its_values(corrected, kwh):
     kwh[0, 0, 1] = 3
     path = corrected.readings(kwh)
-    corrected.work()
+    corrected.load()
     os.utime(path.rename(path.with_name("z.csv")))
     assert first_hours(corrected) == [7, 3]
     assert corrected.alerts("values_outranked") == []
@@ -98,8 +98,8 @@ def test_a_correction_with_an_old_time_is_reported(corrected):
 def test_a_copied_folder_that_is_read_again_keeps_its_order(corrected, kwh, tmp_path_factory, change, second):
     corrected.write("meter/fix.csv", [*FIX, "m0,2024-04-01 01:00,8"])
     kwh[0, 0, 1] = 3
-    corrected.work().readings(kwh)
-    copy = corrected.work().copy(tmp_path_factory.mktemp("copy") / "site")
+    corrected.load().readings(kwh)
+    copy = corrected.load().copy(tmp_path_factory.mktemp("copy") / "site")
     for name in ("fix", "all"):
         os.utime(copy.root / f"feeds/meter/{name}.csv")
     if change:
@@ -113,7 +113,7 @@ def test_a_copied_folder_that_is_read_again_keeps_its_order(corrected, kwh, tmp_
 def test_a_rejected_file_ranks_from_when_it_first_came(site):
     path = site.write("meter/all.csv", ["a,b,c", "m0,2024-04-01 00:00,1", "m0,2024-04-01 01:00,2"])
     site.write("meter/fix.csv", FIX)
-    site.work()
+    site.load()
     os.utime(path)
     with (site.root / "cbl.toml").open("a") as settings_file:
         columns = '{ meter_id = "a", interval_start = "b", kwh = "c" }'
@@ -127,16 +127,16 @@ def test_weather_keeps_its_ranks_too(site):
     temp_c[1] = np.nan
     site.weather(temp_c)
     fix = site.write("weather/fix.csv", ["station_id,observed_at,temp_c", *(f"s,{day(0)}T0{h}:00Z,25" for h in (0, 1))])
-    site.work().weather(np.full((2, 24), 20.0))
+    site.load().weather(np.full((2, 24), 20.0))
     first = "select temp_c[1] from weather_days order by day limit 1"
-    assert site.work().stored(first) == [(25,)]
+    assert site.load().stored(first) == [(25,)]
     late = shutil.copy(fix, fix.with_name("late.csv"))
     late.write_text(fix.read_text().replace(",25", ",30"))
     os.utime(late, (9, 9))
-    assert site.work().stored(first) == [(25,)]
+    assert site.load().stored(first) == [(25,)]
     assert "2 in weather/late.csv lose to weather/fix.csv" in site.alerts("values_outranked")[0]
     site.cbl("release", "--file", "weather/late.csv", "--why", "these are right")
-    assert site.work().stored(first) == [(30,)]
+    assert site.load().stored(first) == [(30,)]
 
 
 @settings(max_examples=10, derandomize=True, deadline=None)
