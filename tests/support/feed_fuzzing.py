@@ -64,6 +64,11 @@ def seeds():
     texts = [content for content, _, _ in EXAMPLES.values()] + [
         "event_id,start,end,kind,notified_at,price_per_kwh\n"
         "E,2024-07-13 16:00,2024-07-13 18:00,reduce,2024-07-12,0.5\n",
+        "id,Event Type,Date,From_Local,From_UTC,To_UTC,cancelled_at,offer,notes\n"
+        "7,Down,2024-07-13,12:00,16:00,17:00,,a,hot\n7,Down,2024-07-13,13:00,17:00,18:00,2024-07-12 09:00,a,\n",
+        "Start (EDT),Duration (hours),status,tz\n2024-07-13 16:00,2,done,\n2024-07-14 16:00,1.5,Cancelled,UTC\n",
+        "date,window,active\n2024-07-13,16:00-18:00,yes\n",
+        "date,hour,Air temp,unit,flag,tz,mast\n" + "".join(f"2024-03-10,{n},5{n},°F,ok,,a\n" for n in (0, 1, 3)),
         "meter_id,role,segment,station_id,enrolled_from,enrolled_to\n1,control,a,s,2024-01-01,2024-02-01\n2,,,,,\n",
         PLAIN + "".join(f"A,2024-{day} 0{hour}:00,1\n" for day in ("03-10", "11-03") for hour in (0, 1, 1, 2, 3)),
     ]

@@ -40,7 +40,8 @@ def words(text: str) -> tuple[str, ...]:
 def key(heading: str) -> str:
     """A heading without what varies between spellings of it. Letters of other scripts are kept."""
     heading = _REMARK.sub("", heading.lower().strip())
-    other_scripts = "".join(letter for letter in heading[:300] if letter >= "\u0370" and letter.isalpha())
+    letters = unicodedata.normalize("NFKC", heading[:300])
+    other_scripts = "".join(letter for letter in letters if letter >= "\u0370" and letter.isalpha())
     return "".join(words(heading)) + other_scripts
 
 

@@ -63,9 +63,9 @@ class WeatherTimes:
         clock = [rows[at] for at in self.columns.positions(*self.clock_roles)]
         if days and clock:
             stamps = self.read(self._time_of_day(clock))
+            clock[0].refuse(stamps.parts == 0, "has no date or time. Write it like 2025-07-31 16:00, or remove the row.")
             if not stamps.have(DATE).all():
                 stamps = stamps.on(self.read.dated(_joined(days, "-")))
-            clock[0].refuse(~stamps.have(DATE), "has no date or time. Write it like 2025-07-31 16:00.")
         else:
             (cells,) = days or clock
             stamps = self.read.dated(cells)
