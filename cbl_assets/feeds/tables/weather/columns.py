@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from cbl_assets.core.feed_settings import FileMapping
 from cbl_assets.feeds.layouts.catalogue import layout_for
@@ -38,6 +39,7 @@ def unit_in(heading: str) -> str | None:
     return _WITH_UNIT.get(key(heading).rstrip("0123456789")) or (UNIT_OF[marked[1]] if marked else None)
 
 
+@lru_cache(maxsize=4096)
 def _said(heading: str) -> Phrase:
     """What a heading says apart from its unit, its height and its clock."""
     bare = without_zone(heading)

@@ -192,7 +192,7 @@ class WeatherTable:
 
     def _check_one_series(self, times: WeatherTimes, stations: Ints, seconds: Ints, temp_c: Floats) -> None:
         """Ask about times that repeat with other values throughout, where a column tells those rows apart."""
-        repeats = _repeats(stations, seconds, temp_c)
+        repeats = _repeats(stations, seconds, temp_c) if self.columns.free else 0
         if repeats <= max(SEVERAL_SERIES_SHARE * len(seconds), 2):
             return
         for at in self.columns.free:

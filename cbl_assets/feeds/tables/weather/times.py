@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -63,7 +63,9 @@ class WeatherTimes:
         clock = [rows[at] for at in self.columns.positions(*self.clock_roles)]
         if days and clock:
             stamps = self.read(self._time_of_day(clock))
-            clock[0].refuse(stamps.parts == 0, "has no date or time. Write it like 2025-07-31 16:00, or remove the row.")
+            clock[0].refuse(
+                stamps.parts == 0, "has no date or time. Write it like 2025-07-31 16:00, or remove the row."
+            )
             if not stamps.have(DATE).all():
                 stamps = stamps.on(self.read.dated(_joined(days, "-")))
         else:
@@ -138,29 +140,29 @@ def clock_question(source: Source, cause: str, line: int | None, *, seems_utc: b
 def check_local_time(source: Source, wall: Ints, temp_c: Floats, lines: Ints) -> None:
     """Ask about times that were taken as local, but do not behave so."""
     for change in changes_near(source.zone, wall):
-        skipped = change.covers(wall) & (not change.repeats)
         # One late report can straddle the change. A value in the hour after as well is one hour too many.
-        twice = skipped & np.isin(wall + change.shift_s, wall)
-        if twice.any():
-            when = spelled(wall[twice.argmax()])
-            cause = f"The file has a temperature for {when}, which the clocks of {source.zone} skipped."
-            raise clock_question(source, cause, int(lines[twice.argmax()]))
-    warmest = _warmest_hour(wall, temp_c)
-    if warmest is not None and not 9 <= warmest <= 20:
-        ahead = datetime.fromtimestamp(0, UTC).replace(year=2025).astimezone(source.zone).utcoffset()
-        if ahead and 12 <= (warmest + ahead.total_seconds() / HOUR_S) % 24 <= 18:
-            cause = f"The file's days are warmest at about {warmest:.0f}:00, which is afternoon only if that is UTC."
-            raise clock_question(source, cause, None, seems_utc=True)
+        if not change.repeats and (skipped := np.flatnonzero(change.covers(wall))).size:
+            for row in skipped[np.isin(wall[skipped] + change.shift_s, wall)]:
+                when = spelled(wall[row])
+                cause = f"The file has a temperature for {when}, which the clocks of {source.zone} skipped."
+                raise clock_question(source, cause, int(lines[row]))
+    ahead_hours = (datetime(2025, 1, 1, tzinfo=source.zone).utcoffset() or timedelta()) / timedelta(hours=1)
+    warmest = _warmest_hour(wall, temp_c) if abs(ahead_hours) > 2 else None
+    if warmest is not None and not 9 <= warmest <= 20 and 12 <= (warmest + ahead_hours) % 24 <= 18:
+        cause = f"The file's days are warmest at about {warmest:.0f}:00, which is afternoon only if that is UTC."
+        raise clock_question(source, cause, None, seems_utc=True)
 
 
 def _warmest_hour(wall: Ints, temp_c: Floats) -> float | None:
-    """The peak of the daily cycle, from whole days, if there are enough of them and the cycle is marked."""
-    day = np.unique(wall // DAY_S, return_inverse=True)[1]
-    hours_covered = np.bincount(np.unique(day * 24 + wall % DAY_S // HOUR_S) // 24)
-    is_whole = hours_covered >= 22
+    """The peak of the daily cycle in the last year's whole days, if there are enough and the cycle is marked."""
+    hour = wall // HOUR_S - (wall.max() // DAY_S - 364) * 24
+    is_recent = hour >= 0
+    counts, sums_c = (
+        np.bincount(hour[is_recent], each, 365 * 24).reshape(365, 24) for each in (None, temp_c[is_recent])
+    )
+    is_whole = (counts > 0).all(axis=1)
     if is_whole.sum() < FEWEST_DAYS:
         return None
-    above_days_mean = temp_c - (np.bincount(day, temp_c) / np.bincount(day))[day]
-    turn = np.exp(2j * np.pi * (wall % DAY_S) / DAY_S)
-    cycle = 2 * (above_days_mean * turn)[is_whole[day]].mean()
+    usual_day_c = (sums_c[is_whole] / counts[is_whole]).mean(axis=0)
+    cycle = 2 * (usual_day_c * np.exp(2j * np.pi * np.arange(24) / 24)).mean()
     return float(np.angle(cycle) / (2 * np.pi) * 24 % 24) if abs(cycle) >= LEAST_SWING_C else None
