@@ -4,6 +4,8 @@ Before new code sees new data, it works out every event again from the old. What
 and stays as booked until the operator restates it.
 """
 
+from functools import cache
+
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.pending_restatements import is_under_review, mark_for_review
 from cbl_assets.warehouse.staleness import events_wait_for
@@ -12,6 +14,7 @@ _CBL = "cbl-assets"
 _CALCULATING = (_CBL, "numpy", "scipy", "scikit-learn")
 
 
+@cache
 def _versions() -> dict[str, str]:
     from importlib.metadata import version
 
