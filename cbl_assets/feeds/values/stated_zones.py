@@ -8,8 +8,11 @@ from cbl_assets.feeds.values.vocabulary import phrase, words
 
 _OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)\s?([-+−])\s?(\d\d?)(?::?([0-5]\d))?(?!\d)")
 _STAMP_WITH_ZONE = re.compile(r"\d:\d\d(:\d\d)?\s?\(?(utc|gmt)[-+\d:]*", re.IGNORECASE)
+ABBREVIATION = re.compile(r"(?<![A-Za-z])([ECMP]P?T|[A-Z]{1,2}[ESD]T|MES?Z)(?![A-Za-z])")  # such as PT, EST or CET
 _UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu|universal time|weltzeit)(?![a-z])")
-_STANDARD = re.compile(r"(?<![a-z])lst(?![a-z])|(standard|normal|winter|vinter)[ _]?(time|zeit|tid|tijd)|heure normale")
+_STANDARD = re.compile(
+    r"(?<![a-z])(lst|hnl)(?![a-z])|(standard|normal|winter|vinter)[ _]?(time|zeit|tid|tijd)|heure normale"
+)
 
 
 def fixed_zone(text: str) -> tzinfo | None:
@@ -27,7 +30,7 @@ def says_standard_time(text: str) -> bool:
 
 def without_zone(heading: str) -> str:
     """A heading in lower case, without the words that name its clock."""
-    text = _spaced(heading)
+    text = _spaced(ABBREVIATION.sub(" ", heading))
     for pattern in (_OFFSET, _UTC, _STANDARD):
         text = pattern.sub(" ", text)
     return text

@@ -50,6 +50,10 @@ def hourly(first, hours, temperature):
         "time,temp_c,clock\n2024-07-15 08:00,20,America/New_York\n",
         "local time,time (UTC),temp_c\n2024-07-15 07:00,2024-07-15 12:00,20\n",
         "date,hour,temp_c\n2024-07-15,14,20\n",
+        "WeatherDate,OutdoorTemperatureF\n2024-07-15 14:00,68\n",
+        "Année,Mois,Jour,Heure (HNL),Temp (°C)\n2024,07,15,13:00,20\n",
+        "MESS_DATUM;TT;TD\n2024071512;20;9\n",
+        "time,temp_c,timezone\n2024-07-15T12:00Z,20,7200\n",
         "date,hour,temp_c\n2024-07-15 14:00,3,20\n",
         "date,time,temp_c\n2024-07-15,1200 UTC,20\n",
         "Year,Month,Day,Time (UTC),Air temperature (degC)\n2024,7,15,12:00,20\n",
@@ -94,11 +98,23 @@ def test_days_that_are_warmest_at_night_are_in_utc(read, zone, warmest_in_utc):
 
 
 @pytest.mark.parametrize(
-    ("heading", "good", "bad"), [("quality", "ok", "bad"), ("Temp Flag", "", "M"), ("x", "", "invalid")]
+    ("heading", "good", "bad"),
+    [
+        ("quality", "ok", "bad"),
+        ("Temp Flag", "", "M"),
+        ("x", "", "invalid"),
+        ("error", 0, 1),
+        ("is_valid", True, False),
+    ],
 )
 def test_a_flagged_temperature_is_a_gap(read, heading, good, bad):
     content = f"time,temp_c,{heading},Wind Flag\n2024-07-15 12:00,20,{good},M\n2024-07-15 13:00,21,{bad},\n"
     assert read(content) == series("feed", "2024-07-15 12:00", [20, None])
+
+
+def test_letters_under_an_unknown_heading_are_not_taken_for_flags(read):
+    content = "time,temp_c,wd\n2024-07-15 12:00,20,N\n2024-07-15 13:00,21,V\n"
+    assert not any(answer.likely for answer in read.refusal(content, "'wd'").answers)
 
 
 def test_an_unknown_flag_is_asked_about(read):
@@ -148,6 +164,8 @@ def test_two_stations_under_an_unknown_heading_are_not_merged(read):
 def test_only_the_air_temperature_is_taken(read):
     read.refusal("time (UTC),Soil temperature (°C)\n2024-07-15 12:00,20\n", "no temperature column")
     assert read("time,Soil temperature (°C),Air temperature (°C)\n2024-07-15 12:00,9,20\n") == NOON_UTC
+    read.refusal("time (UTC),Temp In (°C),Temp Out (°C)\n2024-07-15 12:00,22,20\n", "no temperature column")
+    assert read.open("meter_id,time,value,Outside Temp (F)\nm,2024-07-15 12:00,1,68\n", unit="kWh").kind == "meter"
     assert read.open("time,Outdoor temperature (°C),kWh\n2024-07-15 12:00,20,1\n").kind == "meter"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -101,6 +102,8 @@ class WeatherTable:
 
     def _settle(self, suspect: Suspect) -> None:
         roles, at = self.columns.roles, suspect.position
+        if suspect.role == "quality" and not self._is_plainly_flags(suspect):
+            raise self.accounts.question(replace(suspect, by_cells=False))
         if suspect.role == "quality":
             self.temperatures.flag_positions.append(at)
             self.accounts.use(at, _USES["quality"])
@@ -115,6 +118,14 @@ class WeatherTable:
             raise self.accounts.question(suspect)
         else:  # if it tells several series apart, `_check_one_series` asks
             self.accounts.use(at, "not read: it does not bear on the temperatures")
+
+    @staticmethod
+    def _is_plainly_flags(suspect: Suspect) -> bool:
+        """N, E and S may be wind directions, and "bad weather" is no flag."""
+        are_grades = all(
+            len(text) > 1 and phrase(text).says_just("actual", "estimated", "missing") for text in suspect.texts
+        )
+        return are_grades or phrase(suspect.heading).has("quality")
 
     def readings(self) -> Iterator[pa.Table]:
         times = self.times
@@ -210,7 +221,8 @@ class WeatherTable:
                 raise Question(cause, answers, line=self.table.header_line)
 
     def _check_local(self, wall: Ints, temp_c: Floats, lines: Ints, judged: Bools) -> None:
-        if self.columns.by_words & {"observed_at", "date"} and not self.columns.layout.name:
+        is_mapped = self.columns.mapped.keys() & {"observed_at", "date", "year"}
+        if not (self.columns.has_plain_times or is_mapped):
             cause = "The file does not name its time zone, and weather services often use UTC."
             raise clock_question(self.source, cause, self.table.header_line)
         if judged.any():

@@ -11,8 +11,8 @@ from cbl_assets.feeds.files.table import Cells, Rows, Table, Unreadable, is_text
 from cbl_assets.feeds.questions import Answer, Question
 from cbl_assets.feeds.tables.weather.columns import UNIT_OF, WeatherColumns, unit_in
 from cbl_assets.feeds.values.numbers import decimal_mark, numbers
-from cbl_assets.feeds.values.quality_flags import ACTUAL, MISSING, flag_grade, listed_grade
-from cbl_assets.feeds.values.vocabulary import key
+from cbl_assets.feeds.values.quality_flags import ACTUAL, ESTIMATED, MISSING, flag_grade, listed_grade
+from cbl_assets.feeds.values.vocabulary import Phrase, is_code, key, phrase
 from cbl_assets.feeds.values.zones import HOUR_S
 
 COLDEST_C, HOTTEST_C = -70.0, 57.0  # about the records where people live
@@ -22,6 +22,7 @@ NEAR_C, NEAR_C_PER_HOUR, NEAR_AT_MOST_C = 4.0, 2.0, 20.0
 _NO_VALUE = {"m", "mm", "*", "s", "", "/", "//", "///"}
 _SENTINELS = (-9999, 9999, -999, 999, -999.9, 999.9, 9999.9, -99.9, -99)
 _UNIT_NAMES = {"C": "°C", "F": "°F", "K": "kelvin"}
+_YES_OR_NO = {"missing": (MISSING, ACTUAL), "estimated": (ESTIMATED, ACTUAL), "actual": (ACTUAL, MISSING)}
 # The layouts that write a value's flag in its own cell.
 _FLAGGED_CELL = {
     "noaa_lcd": re.compile(r"([-+]?\d+(?:[.,]\d+)?)(s?)"),
@@ -62,11 +63,23 @@ class Temperatures:
         if self.flagged_cell and is_text(cells := rows[self.columns.roles["temperature"]]):
             pattern = self.flagged_cell
             flags.append(cells.rewritten(lambda text: match[2] if (match := pattern.fullmatch(text)) else ""))
-        return np.max([np.full(len(rows), ACTUAL), *(cells.convert(self._grade, int) for cells in flags)], axis=0)
+        return np.max(
+            [
+                np.full(len(rows), ACTUAL),
+                *(cells.convert(partial(self._grade, phrase(cells.heading)), int) for cells in flags),
+            ],
+            axis=0,
+        )
 
-    def _grade(self, text: str) -> int:
-        if text.upper() == "M" and listed_grade(text, self.mapping.words) is None:
+    def _grade(self, heading: Phrase, text: str) -> int:
+        if (listed := listed_grade(text, self.mapping.words)) is not None:
+            return listed
+        if text.upper() == "M":
             return MISSING
+        # Under a heading such as "error" or "is valid", the cells say yes or no.
+        for topic, (if_yes, if_no) in _YES_OR_NO.items():
+            if heading.has(topic) and not heading.has("not") and (is_code(text, "yes") or is_code(text, "no")):
+                return if_yes if is_code(text, "yes") else if_no
         return flag_grade(self.mapping.words, text)
 
     def _units(self, rows: Rows) -> np.ndarray:

@@ -75,7 +75,7 @@ class WeatherTimes:
             (clock or days)[0].refuse(
                 ~stamps.have(TIME), "has no time of day. Export hourly temperatures, not daily ones."
             )
-        if "timezone" in self.columns.roles:
+        if "timezone" in self.columns.roles and not self.source.mapping.timezone and not stamps.have(OFFSET).all():
             return stamps.in_zones(rows[self.columns.roles["timezone"]], self.source.zone)
         return stamps
 
