@@ -37,6 +37,7 @@ SHORTEST_ID = 5  # a usage point numbered 1 or 01 is so in every customer's file
 @dataclass(frozen=True, eq=False)
 class _Block:
     facts: dict[str, str]  # of its reading type
+    series: int  # the line of its MeterReading, if it has one
     start_s: Floats
     duration_s: Floats
     value: Floats
@@ -57,7 +58,7 @@ class _Block:
 
     def where(self, keep: Bools) -> "_Block":
         columns = (self.start_s, self.duration_s, self.value, self.quality, self.line)
-        return self if keep.all() else _Block(self.facts, *(column[keep] for column in columns))
+        return self if keep.all() else _Block(self.facts, self.series, *(column[keep] for column in columns))
 
     @property
     def rank(self) -> tuple[bool, bool]:
@@ -87,7 +88,7 @@ class GreenButton:
             meter_reading = self._parent(entry, "MeterReading")
             point = self._parent(meter_reading or entry, "UsagePoint")
             if entry.readings and self._is_wanted(facts := self._reading_type(entry, meter_reading), point):
-                points[point.address if point else ""].append(_block(entry, facts))
+                points[point.address if point else ""].append(_block(entry, facts, meter_reading))
         if not points:
             raise FeedError(
                 "The XML holds no Green Button interval readings of electricity: gas, summaries and cumulative "
@@ -95,8 +96,10 @@ class GreenButton:
             )
         for meter_id, blocks in zip(self._meter_ids(list(points)), points.values(), strict=True):
             placed = [self._without(meter_id, block, _unplaced(block)) for block in _preferred(blocks)]
-            for block in self._finest(placed):
-                yield _table(meter_id, self._without(meter_id, block, _unusable(block)))
+            finest = list(self._finest(placed))
+            contested = {flow: _contested([each for each in finest if each.flow == flow]) for flow in _FLOWS.values()}
+            for block in finest:
+                yield _table(meter_id, self._without(meter_id, block, _unusable(block, contested[block.flow or ""])))
 
     def _without(self, meter_id: str, block: _Block, faults: dict[str, Bools]) -> _Block:
         """The block without the readings that have a fault, which are quarantined."""
@@ -175,13 +178,13 @@ class GreenButton:
             yield block.where(keep)
 
 
-def _block(entry: Entry, facts: dict[str, str]) -> _Block:
+def _block(entry: Entry, facts: dict[str, str], meter_reading: Entry | None = None) -> _Block:
     start_s, duration_s, value, quality, line = np.array(entry.readings).reshape(-1, len(READING_FIELDS)).T
     length = facts.get("intervalLength", "")
     duration_s = np.where(np.isnan(duration_s), int(length) if re.fullmatch(r"\d{1,9}", length) else 0, duration_s)
     if np.isnan(start_s).all() and re.fullmatch(r"\d{1,12}", entry.facts.get("start", "")):
         start_s = int(entry.facts["start"]) + np.cumsum(np.r_[0, duration_s[:-1]])
-    return _Block(facts, start_s, duration_s, value, quality, line)
+    return _Block(facts, meter_reading.line if meter_reading else 0, start_s, duration_s, value, quality, line)
 
 
 def _preferred(blocks: list[_Block]) -> list[_Block]:
@@ -198,12 +201,25 @@ def _unplaced(block: _Block) -> dict[str, Bools]:
     return {"The reading has no start or no duration. Download the file again.": ~is_placed}
 
 
-def _unusable(block: _Block) -> dict[str, Bools]:
+def _contested(blocks: list[_Block]) -> Floats:
+    """The starts for which two MeterReadings give different values. They may add up, or one may replace the other."""
+    if len({block.series for block in blocks}) < 2:
+        return np.empty(0)
+    start_s, kwh = np.concatenate([block.start_s for block in blocks]), np.concatenate([block.kwh for block in blocks])
+    series = np.concatenate([np.full(len(block.line), block.series) for block in blocks])
+    order = np.lexsort((series, start_s))
+    is_second_series = (np.diff(start_s[order]) == 0) & (np.diff(series[order]) != 0)
+    return start_s[order][1:][is_second_series & ~np.isclose(kwh[order][1:], kwh[order][:-1], equal_nan=True)]
+
+
+def _unusable(block: _Block, contested_s: Floats) -> dict[str, Bools]:
     has_odd_length = (block.duration_s > DAY_S) | (block.duration_s % 60 != 0)
+    is_contested = np.isin(block.start_s, contested_s)
     is_impossible = np.abs(block.kwh) > LARGEST
     return {
         "The reading lasts over a day, or no whole number of minutes. Download usage by interval.": has_odd_length,
         "The value, or its powerOfTenMultiplier, is no possible number. Download the file again.": is_impossible,
+        "Two series give this meter different values for one time. Download one series, or their sum.": is_contested,
     }
 
 

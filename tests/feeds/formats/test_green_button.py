@@ -43,3 +43,11 @@ def test_dukes_blocks_each_describe_themselves(read):
     rows = [(row["meter_id"], row["kwh"], row["estimated"], row["interval_minutes"]) for row in read.rows(content)]
     assert rows == [("60001", 1, False, 30), ("60001", -2, True, 30), ("60003", 3, False, 30)]
     read.refusal(content.replace("kWH", "CCF"), "'CCF' is no unit of electrical energy")
+
+
+def test_of_two_series_that_disagree_neither_wins(read):
+    def both(second_wh):
+        return green_button(*(("55501", reading_type(), [(NOON, 3600, wh, 0)]) for wh in (1000, second_wh)))
+
+    read.refusal(both(400), "Two series")
+    assert {row[2] for row in read(both(1000))} == {1}
