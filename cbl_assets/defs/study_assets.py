@@ -12,6 +12,7 @@ from cbl_assets.pipeline.studies.methods import try_methods
 from cbl_assets.pipeline.studies.profiles import profile, score_groups
 from cbl_assets.pipeline.studies.proxies import open_study
 from cbl_assets.pipeline.studies.responders import find_responders
+from cbl_assets.pipeline.studies.spending import estimate_spending
 from cbl_assets.warehouse.database import Warehouse
 
 
@@ -45,5 +46,11 @@ STUDY_TASKS = [
         find_responders,
         ["meter_profiles", any_partition("settlements")],
         "Who cut their load in past events, and whom to recruit.",
+    ),
+    _monthly(
+        "spending",
+        estimate_spending,
+        ["method_trials", any_partition("settlements")],
+        "What the real events' money bought, and what other methods and rules would have paid in them.",
     ),
 ]

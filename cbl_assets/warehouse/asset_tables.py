@@ -12,6 +12,7 @@ WRITTEN_BY = {
         "event_models",
         "method_totals",
         "error_bands",
+        "event_traces",
         "method_fits",
         "gaming_flags",
     ),
@@ -22,6 +23,7 @@ WRITTEN_BY = {
     "meter_profiles": ("meter_profiles", "elbow_curve", "shape_dictionary"),
     "group_accuracy": ("group_accuracy",),
     "responders": ("responders",),
+    "spending": ("spending", "meter_spending", "spending_options"),
     "alerts": ("alerts",),
 }
 # Where it is not the first of those.

@@ -5,8 +5,10 @@ from enum import StrEnum
 
 import pyarrow as pa
 
+from cbl_assets.core.arrays import Ints
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.sampling import SAMPLE_METERS
+from cbl_assets.warehouse.columns import key_table
 from cbl_assets.warehouse.database import Warehouse
 
 _COLUMNS = "meter_key, meter_id, role, coalesce(segment, '') as segment, station_id"
@@ -40,6 +42,11 @@ def sample_meters(warehouse: Warehouse, who: Who, day: date) -> pa.Table:
         f"order by draw, meter_id limit {SAMPLE_METERS}",
         day=day,
     )
+
+
+def meters_by_key(warehouse: Warehouse, keys: Ints) -> pa.Table:
+    query = f"select {_COLUMNS} from meters semi join wanted using (meter_key) order by meter_key"
+    return warehouse.arrow(query, wanted=key_table(keys))
 
 
 def one_meter(warehouse: Warehouse, key: int) -> pa.Table:

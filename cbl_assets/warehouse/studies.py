@@ -17,7 +17,7 @@ from cbl_assets.warehouse.columns import to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import literal
 
-STUDY_ASSETS = ("proxy_days", "method_trials", "meter_profiles", "group_accuracy", "responders")
+STUDY_ASSETS = ("proxy_days", "method_trials", "meter_profiles", "group_accuracy", "responders", "spending")
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,11 @@ def rewriting(warehouse: Warehouse, asset: str, as_of: date) -> Iterator[None]:
 
 def store_calibration(warehouse: Warehouse, as_of: date, rates: Columns) -> None:
     warehouse.append("study_methods", to_table(rates), as_of=as_of)
+
+
+def best_rates(warehouse: Warehouse, as_of: date) -> dict[str, float]:
+    query = "select method, best_rate from study_methods where as_of = $as_of and best_rate is not null"
+    return dict(warehouse.rows(query, as_of=as_of))
 
 
 def store_clustering(warehouse: Warehouse, as_of: date, elbow: Columns, shapes: Columns) -> None:

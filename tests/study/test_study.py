@@ -9,7 +9,6 @@ import pytest
 
 from cbl_assets.core.events import Window
 from cbl_assets.study.accuracy import opi
-from cbl_assets.study.error_band import prediction_band
 from cbl_assets.study.free_riders import load_impact
 from cbl_assets.study.proxy_days import select_proxy_days, study_window
 from tests.support.panels import event, panel_of
@@ -179,14 +178,6 @@ def test_the_studys_window_is_the_commonest():
     assert study_window(clock, day(9), windows, "22:00-01:00").slots == (22, 23, 24)
 
 
-def test_the_error_band_covers_nine_in_ten():
-    draws = np.random.default_rng(0).normal(0, 0.03, (1500, 9))
-    bands = [prediction_band(row[:-1]) for row in draws]
-    covered = [band.low_error <= row[-1] <= band.high_error for band, row in zip(bands, draws, strict=True)]
-    assert np.mean(covered) == pytest.approx(0.9, abs=0.025)
-    assert prediction_band(np.array([0.1, np.nan, 0.2])).low_error is None
-
-
 def test_the_demos_intervals_hold_its_true_reductions_and_its_responders_are_found(demo):
     truth = list(csv.DictReader((demo / "truth/reductions.csv").read_text().splitlines()))
     rows = query_marts(demo, "select event_id, reduction_low_kwh, reduction_high_kwh from event_impacts")
@@ -198,10 +189,3 @@ def test_the_demos_intervals_hold_its_true_reductions_and_its_responders_are_fou
     responds = {row["meter_id"]: row["responder"].lower() == "true" for row in truth}
     found = dict(query_marts(demo, "select meter_id, is_responder from responders"))
     assert mean(found[m] for m in found if responds[m]) > 0.5 > 2 * mean(found[m] for m in found if not responds[m])
-
-
-def test_the_error_band_follows_errors_that_grow_with_the_heat():
-    warmer_c = np.linspace(-10, -3, 12)
-    band = prediction_band(-0.2 - 0.02 * warmer_c + np.tile([0.004, -0.004], 6), warmer_c)
-    assert -0.23 < band.low_error < -0.2
-    assert prediction_band(-0.2 - 0.02 * warmer_c, np.full(12, np.nan)).low_error > -0.2

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -20,8 +20,9 @@ from cbl_assets.pipeline.events.event_terms import terms_of_event
 from cbl_assets.pipeline.events.measure import Measure
 from cbl_assets.pipeline.events.paid_together import pool_name
 from cbl_assets.pipeline.events.participants import participants
+from cbl_assets.pipeline.events.traces import trace_events
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
-from cbl_assets.pipeline.models import fit_and_store, fit_once
+from cbl_assets.pipeline.models import fit_and_store
 from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.quality.payment_checks import SHOWN_DAYS
@@ -30,7 +31,6 @@ from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_ris
 from cbl_assets.settlement.periods import period_of
 from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.auto import Choice
-from cbl_assets.study.error_band import BAND_DAYS, error_band
 from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_due_day, last_finished_day, read_calendar, read_events, verdicts
@@ -71,6 +71,7 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
                 with warehouse.transaction():
                     clear_withdrawn(warehouse, event_id)
     drop_unused_models(warehouse)
+    trace_events(programme, warehouse)
     return len(ids)
 
 
@@ -96,11 +97,10 @@ class _Measurer:
         rates, rate_note = threshold_rates(warehouse, terms, window, paying)
 
         days_back = self._days_back(terms, window, methods, choice)
-        wide = frame_of(warehouse, terms.program, window.day, days_back + BAND_DAYS, window.last_day)
-        unread = _unread_days(wide.calendar, window, terms, methods, choice)
-        samples = read_samples(warehouse, replace(wide, unread_days=unread), window.day, methods.values())
+        frame = frame_of(warehouse, terms.program, window.day, days_back, window.last_day)
+        frame = replace(frame, unread_days=_unread_days(frame.calendar, window, terms, methods, choice))
+        samples = read_samples(warehouse, frame, window.day, methods.values())
         fits = self._fit(methods, samples, window)
-        frame = replace(frame_of(warehouse, terms.program, window.day, days_back, window.last_day), unread_days=unread)
         task = Measure(
             window=window,
             settings=terms.settlement,
@@ -108,7 +108,7 @@ class _Measurer:
             methods=methods,
             compared=frozenset(compared),
             models={name: model for name, (_, model) in fits.items()},
-            controls=samples.controls.days(frame.calendar.first_day, window.last_day),
+            controls=samples.controls,
             rates=rates,
             peers=peer_rise(samples.participants, window),
             day_hold=self._outage_hold(event, window) or self._day_hold(window),
@@ -123,7 +123,7 @@ class _Measurer:
                 results = ({"measurements": tables["measurements"]} for tables in results)
             append_all(warehouse, results, event_id=event.event_id)
             if not closed:
-                self._describe(event.event_id, task, samples, fits)
+                describe_event(warehouse, event.event_id, window.starts, {name: key for name, (key, _) in fits.items()})
             settlement = terms.settlement
             period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
             run = EventRun(
@@ -180,14 +180,6 @@ class _Measurer:
         holds = (words.format(day=day) for kind, words in _DAY_HOLDS.items() for day in days if days[day] == kind)
         return next(holds, None)
 
-    def _describe(self, event_id: str, task: Measure, samples: Samples, fits: Mapping[str, tuple[str, Any]]) -> None:
-        bands = {
-            name: asdict(error_band(method, samples.participants, samples.controls, task.window, fit_once))
-            for name, method in task.methods.items()
-        }
-        hashes = {name: input_hash for name, (input_hash, _) in fits.items()}
-        describe_event(self.warehouse, event_id, task.window.starts, hashes, bands)
-
 
 def _unread_days(
     calendar: Calendar, window: Window, terms: Terms, methods: Mapping[str, Method], choice: Choice
@@ -219,5 +211,5 @@ def _reads_from(terms: Terms, day: date, days_back: int, period_start: date) -> 
     settlement = terms.settlement
     if terms.baseline.method == "auto" or (settlement.rule == "threshold" and settlement.threshold_rate == "auto"):
         return date.min
-    first = day - (days_back + BAND_DAYS) * DAY
+    first = day - days_back * DAY
     return min(first, period_start) if settlement.group_size > 1 else first

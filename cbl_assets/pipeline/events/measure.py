@@ -170,6 +170,7 @@ class _Part:
             "baseline_kwh": baseline_kwh.sum(),
             "actual_kwh": self.actual_kwh[counted].sum(),
             "gross_baseline_kwh": np.abs(baseline_kwh).sum(),
+            "interval_reduction_kwh": counted @ np.nan_to_num(self.baseline.kwh - self.actual_kwh),
         }
         return {name: np.array([value]) for name, value in totals.items()}
 

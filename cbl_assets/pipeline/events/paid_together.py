@@ -1,5 +1,6 @@
 """The events that are paid together, and their amounts: one event, or under `net` and `verified` a whole period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -16,7 +17,7 @@ from cbl_assets.settlement.groups import pay_groups
 from cbl_assets.settlement.rules import pay
 from cbl_assets.warehouse.columns import to_arrow, to_matrix, to_numpy
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.payments.event_runs import read_runs
+from cbl_assets.warehouse.payments.event_runs import EventRun, read_runs
 from cbl_assets.warehouse.payments.measurements import read_measurements
 from cbl_assets.warehouse.payments.terms import stored_terms
 
@@ -44,11 +45,16 @@ class Pool:
         runs = read_runs(warehouse, pool)
         terms = stored_terms(warehouse, runs[0].event_id)
         assert terms is not None
-        ids, prices = [run.event_id for run in runs], [run.price_per_kwh for run in runs]
-        return cls(ids, prices, terms.settlement, minor_digits(terms.program.currency))
+        return cls.of(runs, terms.settlement, minor_digits(terms.program.currency))
+
+    @classmethod
+    def of(cls, runs: Sequence[EventRun], settings: SettlementSettings, digits: int) -> "Pool":
+        return cls([run.event_id for run in runs], [run.price_per_kwh for run in runs], settings, digits)
 
     def measurements(self, warehouse: Warehouse, first_unit: int, last_unit: int) -> pa.Table:
-        return read_measurements(warehouse, self.event_ids, first_unit, last_unit, grouped=self.settings.group_size > 1)
+        return read_measurements(
+            warehouse, self.event_ids, (first_unit, last_unit), grouped=self.settings.group_size > 1
+        )
 
     def claims(self, rows: pa.Table, unit: Ints) -> Claims:
         """Units x events, from measurements and the number of each one's unit."""

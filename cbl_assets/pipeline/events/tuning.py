@@ -20,7 +20,7 @@ from cbl_assets.settlement.threshold import optimal_threshold
 from cbl_assets.study.auto import CLUSTER_DAYS, Choice, Clustering, choose, classes_of
 from cbl_assets.study.free_riders import load_impact
 from cbl_assets.study.proxy_days import STUDY_DAYS, ProxyDays, select_proxy_days, study_window
-from cbl_assets.study.trials import Contender
+from cbl_assets.study.trials import Contender, Trial
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.events import first_paid_day
 from cbl_assets.warehouse.payments.measurements import summed_reduction
@@ -71,10 +71,18 @@ def threshold_rates(
     rates, fit = {}, stored_fit(warehouse, window.day)
     for name, method in methods.items():
         trial = Contender.fitted(method, windows, samples.participants, samples.controls, fit).trial(units)
-        rate = optimal_threshold(*trial.totals(trial.served), impact) if trial.served.any() else np.nan
-        rates[name] = min(round(rate, _RATE_DECIMALS), 1 - 10**-_RATE_DECIMALS) if trial.served.any() else np.nan
+        rates[name] = rate_from(trial, impact)
     origin = f"{len(windows)} earlier proxy days and a load impact of {impact:.2%} ({source})"
     return rates, f"The threshold rate comes from {origin}."
+
+
+def rate_from(trial: Trial, impact: float) -> float:
+    return announced_rate(optimal_threshold(*trial.totals(trial.served), impact) if trial.served.any() else np.nan)
+
+
+def announced_rate(rate: float) -> float:
+    """NaN stays NaN."""
+    return float(np.minimum(round(rate, _RATE_DECIMALS), 1 - 10**-_RATE_DECIMALS))
 
 
 def measured_impact(warehouse: Warehouse, terms: Terms, as_of: date) -> tuple[float, str]:

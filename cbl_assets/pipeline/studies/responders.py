@@ -1,32 +1,24 @@
 """The `responders` asset: who cut their load in the last year's events, and who is likely to."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pyarrow as pa
 
-from cbl_assets.baselines.method import Method
 from cbl_assets.compute.job import Job, Tables
 from cbl_assets.compute.runner import open_runner
 from cbl_assets.core.arrays import Columns, Floats
-from cbl_assets.core.clock import DAY
-from cbl_assets.core.events import Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.pipeline.samples import frame_of, look_back
-from cbl_assets.pipeline.terms import methods_named
+from cbl_assets.pipeline.studies.past_events import PastEvent, past_events
 from cbl_assets.segments.responders import rank_targets, responder_statistics
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, EVIDENCE_WIDTH, own_errors
-from cbl_assets.study.proxy_days import STUDY_DAYS
 from cbl_assets.warehouse.columns import positions, to_matrix, to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.meters import Who, select_meters
-from cbl_assets.warehouse.payments.terms import stored_terms
 from cbl_assets.warehouse.readings.panels import Shard
 from cbl_assets.warehouse.studies import (
-    measured_events,
     paid_baselines_query,
     read_profiles,
     read_study,
@@ -36,15 +28,8 @@ from cbl_assets.warehouse.studies import (
 
 
 @dataclass(frozen=True, eq=False)
-class _PastEvent:
-    event_id: str
-    window: Window
-    methods: Mapping[str, Method]  # those that paid
-
-
-@dataclass(frozen=True, eq=False)
 class _Responses:
-    events: list[_PastEvent]
+    events: list[PastEvent]
 
     def __call__(self, shard: Shard) -> Tables:
         lengths = [len(event.window.slots) for event in self.events]
@@ -75,23 +60,12 @@ def find_responders(programme: Programme, warehouse: Warehouse, month: date) -> 
 
 
 def _job(programme: Programme, warehouse: Warehouse, as_of: date) -> Job:
-    events = _past_events(programme, warehouse, as_of)
+    events = past_events(warehouse, programme.clock, as_of)
     days_back = max(look_back(method for event in events for method in event.methods.values()), EVIDENCE_DAYS)
     first = events[0].window.day if events else as_of
     frame = frame_of(warehouse, programme.settings.program, first, days_back if events else 0, as_of)
     paid = paid_baselines_query(event.event_id for event in events)
     return Job(frame, _Responses(events), {"paid": paid}, sum(len(event.window.slots) for event in events))
-
-
-def _past_events(programme: Programme, warehouse: Warehouse, as_of: date) -> list[_PastEvent]:
-    measured, events = measured_events(warehouse), []
-    for event in read_events(warehouse, as_of - STUDY_DAYS * DAY, as_of):
-        window, terms = Window.of(event, programme.clock), stored_terms(warehouse, event.event_id)
-        length, paid_by = measured.get(event.event_id, (0, []))
-        # A closed event that was edited afterwards no longer matches its stored baselines.
-        if terms and window.last_day <= as_of and length == len(window.slots):
-            events.append(_PastEvent(event.event_id, window, methods_named(terms, paid_by)))
-    return events
 
 
 def _ranked(warehouse: Warehouse, as_of: date, meters: pa.Table, statistics: pa.Table) -> Columns:

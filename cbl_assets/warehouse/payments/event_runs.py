@@ -57,8 +57,11 @@ def count_unmeasured(warehouse: Warehouse) -> int:
 
 
 def days_with_work(warehouse: Warehouse) -> list[date]:
-    """The days of the events that are to be measured or settled."""
-    return warehouse.column("select day from unmeasured_events union select day from stale_events order by day")
+    """The days of the events that are to be measured, traced or settled."""
+    return warehouse.column(
+        """select day from unmeasured_events union select day from stale_events union select day from untraced_events
+        order by day"""
+    )
 
 
 def events_to_measure(warehouse: Warehouse, days: Sequence[date], *, force: bool = False) -> list[str]:

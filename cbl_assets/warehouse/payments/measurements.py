@@ -30,19 +30,11 @@ def clear_withdrawn(warehouse: Warehouse, event_id: str) -> None:
     clear_measurements(warehouse, event_id, closed=bool(frozen))
 
 
-def describe_event(
-    warehouse: Warehouse,
-    event_id: str,
-    starts: Sequence[int],
-    model_hashes: Mapping[str, str],
-    error_bands: Mapping[str, Mapping[str, object]],
-) -> None:
-    """Store its intervals and, by method, the model used and how far off the total may be."""
+def describe_event(warehouse: Warehouse, event_id: str, starts: Sequence[int], model_hashes: Mapping[str, str]) -> None:
+    """Store its intervals and, by method, the model used."""
     warehouse.insert("event_intervals", event_id=event_id, starts_at=[utc(start) for start in starts])
     for method, input_hash in model_hashes.items():
         warehouse.insert("event_models", event_id=event_id, method=method, input_hash=input_hash)
-    for method, band in error_bands.items():
-        warehouse.insert("error_bands", event_id=event_id, method=method, **band)
 
 
 def interval_starts(warehouse: Warehouse, event_id: str) -> list[int]:
@@ -67,17 +59,24 @@ def baseline_and_load(warehouse: Warehouse, event_id: str, meter_key: int, metho
 
 
 def read_measurements(
-    warehouse: Warehouse, event_ids: Sequence[str], first_unit: int, last_unit: int, *, grouped: bool
+    warehouse: Warehouse, event_ids: Sequence[str], whose: tuple[int, int] | pa.Table, *, grouped: bool
 ) -> pa.Table:
-    """With `event_number`, and `member`, which orders the meters for a tie over a group's odd cent."""
+    """Those of a range of units, or of a table of meters.
+
+    With `event_number`, and `member`, which orders the meters for a tie over a group's odd cent.
+    """
+    chosen, tables = "meter_key in (select meter_key from chosen)", {"chosen": whose}
+    if isinstance(whose, tuple):
+        chosen, tables = f"unit_key between {whose[0]} and {whose[1]}", {}
     member, ids = "meter_key", ""
     if grouped:
         member, ids = "dense_rank() over (order by meter_id)", "inner join meter_keys using (meter_key)"
     return warehouse.arrow(
         f"""select m.*, {member} as member, list_position($ids::varchar[], event_id) - 1 as event_number
         from measurements as m {ids}
-        where unit_key between {first_unit} and {last_unit} and event_id in (select unnest($ids::varchar[]))""",
+        where {chosen} and event_id in (select unnest($ids::varchar[]))""",
         ids=list(event_ids),
+        **tables,
     )
 
 
