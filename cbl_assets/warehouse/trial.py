@@ -26,6 +26,8 @@ def trial_copy(folder: Folder) -> Iterator[Folder]:
         for name in (folder.database.name, f"{folder.database.name}.wal"):
             if (folder.warehouse / name).exists():
                 shutil.copyfile(folder.warehouse / name, trial.warehouse / name)
+        if folder.export_journal.is_dir():
+            shutil.copytree(folder.export_journal, trial.export_journal)
         yield trial
 
 

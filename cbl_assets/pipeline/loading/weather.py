@@ -16,7 +16,7 @@ from cbl_assets.warehouse.staleness import mark_days
 def load_weather(programme: Programme, warehouse: Warehouse, file: FeedFile, delivery: Delivery, feed: Feed) -> int:
     """Replace what the file gave before, and mark the days that the differences reach. Returns the reports' number."""
     change = replace_weather_reports(warehouse, delivery, feed.batches)
-    if change.reports and not delivery.same_bytes:
+    if change.rows and not delivery.same_bytes:
         _hold_if_cut(programme, warehouse, file, change)
     reach = (-REACH_SECONDS, QUARTER_HOUR_SECONDS + REACH_SECONDS)
     days = {programme.clock.day_of(start + seconds) for start in change.touched for seconds in reach}

@@ -13,6 +13,7 @@ QUARTER_HOUR_SECONDS = 900
 
 @dataclass(frozen=True)
 class WeatherChange:
+    rows: int  # with those that have no temperature
     reports: int
     reports_before: int
     touched: list[int]  # the starts of the quarter hours whose reports differ
@@ -25,7 +26,9 @@ def replace_weather_reports(warehouse: Warehouse, delivery: Delivery, batches: I
     warehouse.execute(f"create or replace temp table given as {mine}")
     warehouse.execute("insert into superseded_weather from given")
     warehouse.execute(f"delete {mine}")
+    rows = 0
     for batch in batches:
+        rows += len(batch)
         warehouse.execute(
             f"""insert into weather_reports
             select {delivery.file_id}, station_id, epoch(observed_at), temp_c, humidity_pct, {delivery.version_id}
@@ -53,6 +56,7 @@ def replace_weather_reports(warehouse: Warehouse, delivery: Delivery, batches: I
         )"""
     )
     change = WeatherChange(
+        rows=rows,
         reports=warehouse.value(f"select count(*) {mine}"),
         reports_before=warehouse.value("select count(*) from given"),
         touched=warehouse.column(

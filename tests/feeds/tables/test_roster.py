@@ -43,6 +43,7 @@ def test_roster_from_parquet(roster):
     ("content", "cause"),
     [
         ("meter_id,role\nA,control\nA,participant\n", "line 3.*also on line 2"),
+        ("meter_id,enrolled_from,enrolled_to\nA,2024-02-01,\nB,,\nA,,2024-02-01\n", "line 4.*also on line 2"),
         ("meter_id,role\nA,observer\n", "line 2.*participant or control"),
         ("meter_id,role\n,control\n", "line 2.*no id"),
         ("meter_id\n2.31282E+13\n", "line 2.*spreadsheet"),
