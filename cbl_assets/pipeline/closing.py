@@ -4,7 +4,7 @@ from datetime import date
 
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.programme import Programme
-from cbl_assets.pipeline.loading.listing import changes
+from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_passed_day
 from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes

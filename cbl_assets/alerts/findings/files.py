@@ -25,7 +25,7 @@ def _held(review: Review) -> Finding | None:
     def wording(files: list[FileRecord]) -> str:
         if len(files) == 1:
             return f"A file is held. {files[0].error}"
-        amount = review.money(sum((file.held_amount or 0 for file in files), Decimal()))
+        amount = review.money(sum((file.held_amount or Decimal() for file in files), Decimal()))
         examples = some((file.error for file in files), ". ")
         return f"{len(files):,} files are held, with up to {amount} at stake. {examples}."
 

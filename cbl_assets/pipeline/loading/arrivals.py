@@ -151,7 +151,7 @@ class Intake:
         return reader_hash(self.programme, file, rejected=rejected)
 
     def _seen(self, arrival: Arrival, **outcome: Any) -> FileRecord:
-        fresh = {"error": None, "held_amount": None, "held_at": None, "released_sha256": None} | outcome
+        fresh: dict[str, Any] = {"error": None, "held_amount": None, "held_at": None, "released_sha256": None} | outcome
         return replace(arrival.before, present=True, stamp=arrival.file.stamp, sha256=arrival.sha256, **fresh)
 
     def _in_force(self, arrival: Arrival) -> FileRecord:

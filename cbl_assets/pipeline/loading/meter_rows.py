@@ -96,7 +96,8 @@ class MeterRows:
                 rows = rows.append_column(name, [np.array(values, np.int32)[feeds]])
             return rows
 
-        lone_midnights, daily_totals = [], [np.zeros(0, np.int32)]
+        lone_midnights = []
+        daily_totals: list[Ints] = []
         for piece in side_by_side(lambda readings: Pivot(self.spool, readings).run(unusable), self.spool.pieces()):
             self._usable_days += self._count_by_feed(piece.usable_days)
             self._set_aside.append(self._named(piece.faults))
