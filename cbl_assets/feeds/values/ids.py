@@ -52,6 +52,11 @@ def ids(cells: Cells, *, optional: bool = False) -> pa.Array:
     return distinct.take(to_arrow(codes))
 
 
+def ids_or_null(cells: Cells) -> pa.Array:
+    texts = ids(cells, optional=True)
+    return pc.if_else(to_arrow(to_numpy(pc.binary_length(texts)) > 0), texts, pa.nulls(len(texts), pa.string()))
+
+
 def _whole_numbers(cells: Cells) -> Cells:
     values = to_numpy(cells.array)
     exact = 2.0 ** (np.finfo(values.dtype).nmant + 1)
