@@ -14,7 +14,8 @@ from cbl_assets.warehouse.readings.holds import BlockedDay, HeldPayments
 def describe_held(held: HeldPayments, currency: str) -> str:
     at_stake = "no baseline yet" if held.at_stake is None else f"{format_money(held.at_stake, currency)} at stake"
     what = held.reason.partition(": ")[2].partition("; review it")[0]
-    which = "Meter" if held.count == 1 else "For example, meter"
+    payee = "resource" if held.is_resource else "meter"
+    which = payee.capitalize() if held.count == 1 else f"For example, {payee}"
     return f"{held.count:,} for {held.cause} ({at_stake}). {which} {held.meter_id}: {what}. {held.clears_with}"
 
 

@@ -37,7 +37,7 @@ def close(
         closing = plan_closing(programme, warehouse, through)
         if dry_run or asks:
             booked = format_money(closing.booked, currency)
-            say(f"Closing would freeze {counted(closing.events, 'event')} up to {through}, booked at {booked}.")
+            say(f"Closing would freeze {_frozen(closing)} up to {through}, booked at {booked}.")
             _print_losses(closing, currency)
             if dry_run or not typer.confirm("This cannot be undone. Close them?"):
                 say("Nothing was closed.")
@@ -47,9 +47,14 @@ def close(
             republish(programme.folder, warehouse)
     held = sum(held.count for held in closing.held)
     say(
-        f"Closed {counted(closing.events, 'event')} up to {through}."
+        f"Closed {_frozen(closing)} up to {through}."
         + (f" Left held for good: {counted(held, 'payment')}." if held else "")
     )
+
+
+def _frozen(closing: "Closing") -> str:
+    periods = f" and {counted(closing.periods, 'capacity period')}" if closing.periods else ""
+    return counted(closing.events, "event") + periods
 
 
 def _print_losses(closing: "Closing", currency: str) -> None:

@@ -54,7 +54,7 @@ def _programme_around(path: Path) -> "Programme | None":
 
 def _print_inspection(found: dict[str, Any]) -> None:
     series = found["series"]
-    if found["kind"] in ("events", "meters"):
+    if found["kind"] not in ("meter", "weather"):
         say(f"A list of {found['kind']}, with {counted(len(series), 'row')}.")
     else:
         say(f"A {found['kind']} file, read as {found['format']}, with {len(series):,} series.")

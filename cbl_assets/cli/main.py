@@ -8,7 +8,20 @@ from typing import Annotated
 
 import typer
 
-from cbl_assets.cli import books, closing, demo, explain, inspection, methods, operating, release, serve, setup, sql
+from cbl_assets.cli import (
+    books,
+    closing,
+    demo,
+    explain,
+    forecast,
+    inspection,
+    methods,
+    operating,
+    release,
+    serve,
+    setup,
+    sql,
+)
 from cbl_assets.cli.output import plain
 from cbl_assets.core.errors import CblError, describe
 
@@ -30,6 +43,7 @@ for command in (
     inspection.inspect,
     methods.methods,
     explain.explain,
+    forecast.forecast,
     books.export,
     closing.close,
     release.release,

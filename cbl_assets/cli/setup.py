@@ -42,7 +42,9 @@ def init(
     folder.settings.write_text(template, "utf-8")
     say(f"Wrote {folder.settings}. Next:")
     if like:
-        say("Check its terms against your own. Its first lines say what it leaves out, and the files it needs.", "  1. ")
+        say(
+            "Check its terms against your own. Its first lines say what it leaves out, and the files it needs.", "  1. "
+        )
     else:
         say("Set the time zone, interval, holidays, currency and price in it.", "  1. ")
     say(

@@ -2,7 +2,7 @@
 
 from cbl_assets.cli.output import print_table, say
 from cbl_assets.core.money import format_money
-from cbl_assets.report.story import Story
+from cbl_assets.report.story import ResourceStory, Story
 
 
 def print_story(story: Story) -> None:
@@ -10,20 +10,49 @@ def print_story(story: Story) -> None:
         f"Meter {story.meter_id}, event {story.event_id}: "
         f"{story.starts_at:%a %Y-%m-%d %H:%M} to {story.ends_at:%a %H:%M %Z}"
     )
-    outcome = story.reason if story.amount is None else format_money(story.amount, story.currency)
-    say(f"{story.status.capitalize()}: {outcome}")
+    _print_outcome(story)
     for note in filter(None, (story.tuning, *story.notes)):
         say(note)
     _print_baseline(story)
     _heading("Baseline and load, kWh")
     rows = [(f"{one.start:%a %H:%M %Z}", one.baseline_kwh, one.actual_kwh) for one in story.intervals if one.in_event]
     rows.append(("total", story.baseline_kwh, story.actual_kwh))
-    print_table(("interval", "baseline", "load", "reduction"), (_with_reduction(*row) for row in rows), "  ")
+    print_table(
+        ("interval", "baseline", "load", "reduction" if story.direction > 0 else "increase"),
+        (_with_delivery(story.direction, *row) for row in rows),
+        "  ",
+    )
     if story.arithmetic:
         _heading(f"Payment: the {story.rule} rule")
         for step in story.arithmetic:
             say(step, "  ")
     _print_ledger(story)
+
+
+def print_resource_story(story: ResourceStory) -> None:
+    say(f"Resource {story.resource_id}, {story.occasion}")
+    _print_outcome(story)
+    if story.closed:
+        say("It is closed, so later changes to its data are not booked.")
+    if story.members:
+        _heading("Members, kWh")
+        rows = (
+            (one.meter_id, *map(_kwh, (one.baseline_kwh, one.actual_kwh, one.delivered_kwh)), one.reason or "")
+            for one in story.members
+        )
+        print_table(("meter", "baseline", "load", "delivered", "held"), rows, "  ")
+    if story.arithmetic:
+        _heading("Payment")
+        for step in story.arithmetic:
+            say(step, "  ")
+    _print_ledger(story)
+
+
+def _print_outcome(story: Story | ResourceStory) -> None:
+    outcome = story.reason or f"paid to its resource, {story.resource_id}"
+    if story.amount is not None:
+        outcome = format_money(story.amount, story.currency)
+    say(f"{story.status.capitalize()}: {outcome}")
 
 
 def _heading(text: str) -> None:
@@ -35,9 +64,11 @@ def _kwh(value: float | None) -> str | None:
     return None if value is None else f"{value:.4f}"
 
 
-def _with_reduction(label: str, baseline_kwh: float | None, actual_kwh: float | None) -> tuple[str | None, ...]:
-    reduction_kwh = None if baseline_kwh is None or actual_kwh is None else baseline_kwh - actual_kwh
-    return label, _kwh(baseline_kwh), _kwh(actual_kwh), _kwh(reduction_kwh)
+def _with_delivery(
+    direction: int, label: str, baseline_kwh: float | None, actual_kwh: float | None
+) -> tuple[str | None, ...]:
+    delivered_kwh = None if baseline_kwh is None or actual_kwh is None else direction * (baseline_kwh - actual_kwh)
+    return label, _kwh(baseline_kwh), _kwh(actual_kwh), _kwh(delivered_kwh)
 
 
 def _print_baseline(story: Story) -> None:
@@ -61,7 +92,7 @@ def _print_baseline(story: Story) -> None:
         print_table(("driver", "kWh"), ((name, f"{kwh:+.4f}") for name, kwh in story.baseline.drivers), "  ")
 
 
-def _print_ledger(story: Story) -> None:
+def _print_ledger(story: Story | ResourceStory) -> None:
     _heading("Ledger")
     if not story.entries:
         say("Nothing is booked.", "  ")

@@ -83,6 +83,12 @@ def _print_problems(programme: Programme, state: State) -> None:
             "those are left as they are. "
             f"`cbl run --restate {state.other_terms[0]}` applies today's settings to them.",
         )
+    if state.other_capacity_terms:
+        _line(
+            "Settings",
+            "[capacity] has changed since some periods were settled; those are left as they are. "
+            f"`cbl run --restate {state.other_capacity_terms}` applies today's settings to them.",
+        )
     if state.pending_restatements:
         _line("Upgrade", describe_pending(state.pending_restatements, programme.settings.program.currency))
 

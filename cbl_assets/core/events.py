@@ -8,15 +8,16 @@ from typing import Literal
 from cbl_assets.core.clock import DAY, Clock
 from cbl_assets.core.errors import UsageError
 
-EventKind = Literal["reduce", "exclude", "outage"]
+EventKind = Literal["reduce", "increase", "exclude", "outage"]
 EventStatus = Literal["scheduled", "cancelled"]
 
 
 @dataclass(frozen=True)
 class Event:
-    """A period in which customers were asked to use less (`reduce`), or that is no guide to usual load (`exclude`).
+    """A period in which customers were asked to use less (`reduce`) or more (`increase`).
 
-    An `outage` is a power cut, and no guide either. A `cancelled` event is listed but did not take place.
+    An `exclude` period is no guide to usual load, and nor is an `outage`, which is a power cut.
+    A `cancelled` event is listed but did not take place.
     """
 
     event_id: str
@@ -26,12 +27,27 @@ class Event:
     notified_at: datetime | None = None
     price_per_kwh: Decimal | None = None
     status: EventStatus = "scheduled"
+    zones: tuple[str, ...] = ()  # none calls everyone
 
     def __post_init__(self) -> None:
         if any(moment and moment.tzinfo is None for moment in (self.start, self.end, self.notified_at)):
             raise UsageError(f"Event {self.event_id} has a time without a zone.")
         if self.end.timestamp() <= self.start.timestamp():
             raise UsageError(f"Event {self.event_id} does not end after it starts.")
+
+    @property
+    def is_paid(self) -> bool:
+        return self.kind in ("reduce", "increase") and self.status != "cancelled"
+
+    @property
+    def direction(self) -> int:
+        """The sign that turns baseline less load into what was delivered."""
+        return -1 if self.kind == "increase" else 1
+
+    def overlaps(self, other: "Event") -> bool:
+        """In time, and in some zone."""
+        same_zone = not (self.zones and other.zones and set(self.zones).isdisjoint(other.zones))
+        return same_zone and self.start < other.end and other.start < self.end
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,15 @@ class ColumnNames(_Growing):
     cancelled: str | None = None
     duration: str | None = None
     price_per_mwh: str | None = None
+    zone: str | None = None
+    resource_id: str | None = None
+    baseline_kw: str | None = None
+    replaces: str | None = None
+    reply: str | None = None
+    committed_kw: str | None = None
+    committed_mw: str | None = None
+    price_per_kw: str | None = None
+    price_per_mw: str | None = None
 
 
 class Words(Frozen):

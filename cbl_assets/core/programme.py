@@ -37,11 +37,11 @@ class Programme:
 
 def _settings(folder: Folder) -> Settings:
     settings = parse(Settings, tomllib.loads(_decode(folder.settings.read_bytes())))
-    if settings.settlement.price_per_kwh is None:
-        raise UsageError("settlement.price_per_kwh is required.")
-    given = settings.baseline.model_fields_set | settings.settlement.model_fields_set | settings.model_fields_set
-    if unready := given & {"uncalled_days", "participation", "per", "curve", "held_members", "capacity"}:
-        raise UsageError(f"{min(unready)} cannot be set yet.")
+    has_prices = (path.name.lower().startswith("prices.") for path in folder.feeds.glob("*"))
+    if settings.settlement.price_per_kwh is None and not any(has_prices):
+        raise UsageError("settlement.price_per_kwh is required, unless feeds/prices.csv gives the prices.")
+    if settings.capacity and settings.settlement.group_size > 1:
+        raise UsageError("settlement.group_size cannot go with [capacity]. Give the meters a resource_id instead.")
     return settings
 
 

@@ -136,6 +136,9 @@ class SettlementSettings(Frozen):
         return self
 
 
+_IN_PROPORTION = ((0.0, 0.0), (1.0, 1.0))
+
+
 class CapacitySettings(Frozen):
     """A payment per kW for each period."""
 
@@ -143,7 +146,7 @@ class CapacitySettings(Frozen):
     price_for: Literal["period", "hour"] = "period"  # "hour": each committed hour, as for availability
     period: Period = "month"
     basis: Literal["committed", "delivered"] = "committed"
-    curve: Curve = ((0, 0), (1, 1))
+    curve: Curve = _IN_PROPORTION
     no_events: Literal["full", "none", "carry"] = "full"
     first_share: Share | None = None  # what is carried into a resource's first period
 
@@ -153,7 +156,7 @@ class CapacitySettings(Frozen):
         _refuse_first(
             {
                 'curve has no effect with basis = "delivered". Remove one of them': (
-                    delivered and "curve" in self.model_fields_set
+                    delivered and self.curve != _IN_PROPORTION
                 ),
                 'price_for = "hour" needs basis = "committed"': delivered and self.price_for == "hour",
                 'first_share has no effect without no_events = "carry"': (

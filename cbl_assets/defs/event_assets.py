@@ -1,4 +1,4 @@
-"""Assets partitioned by event day."""
+"""The payments: assets partitioned by event day, and capacity, which is paid in periods without an event too."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,9 +9,11 @@ import dagster as dg
 from cbl_assets.core.money import minor_digits
 from cbl_assets.core.words import counted
 from cbl_assets.defs.tasks import MOST_LISTED, Outcome, Request, Task, any_partition
+from cbl_assets.pipeline.capacity import settle_capacity
 from cbl_assets.pipeline.events.baselines import measure_events
 from cbl_assets.pipeline.events.settlements import settle_events
 from cbl_assets.warehouse.overview import DayPayments, payments_by_day, unsettled_days
+from cbl_assets.warehouse.payments.capacity import count_open_holds
 from cbl_assets.warehouse.payments.ledger import unbooked_amount
 
 _payments = partial(dg.AssetSpec, group_name="payments")
@@ -27,6 +29,21 @@ def _settle(request: Request) -> Outcome:
     why = "other events of its payment period have no up-to-date baselines. Materialise those too, or run `catch_up`."
     waiting = unsettled_days(request.warehouse).intersection(request.partitions)
     return Outcome({"booked_by_run": entries}, dict.fromkeys(waiting, why))
+
+
+def _settle_capacity(request: Request) -> Outcome:
+    return Outcome({"booked_by_run": settle_capacity(request.programme, request.warehouse)})
+
+
+def _check_capacity(request: Request) -> Iterator[dg.AssetCheckResult]:
+    held = count_open_holds(request.warehouse)
+    yield dg.AssetCheckResult(
+        asset_key="capacity_settlements",
+        check_name="none_held",
+        passed=not held,
+        severity=dg.AssetCheckSeverity.WARN,
+        metadata={"held_payments": held},
+    )
 
 
 def _check_payments(request: Request) -> Iterator[dg.AssetCheckResult]:
@@ -77,14 +94,25 @@ def _held(request: Request, days: list[DayPayments]) -> dict[str, Any]:
 
 _BASELINES = _payments(
     "baselines",
-    deps=[*map(any_partition, ("readings", "weather", "day_quality")), "events", "meters"],
+    deps=[
+        *map(any_partition, ("readings", "weather", "day_quality")),
+        "events",
+        "meters",
+        "replies",
+        "supplied_baselines",
+    ],
     description="What each participant would have used in the day's events, from earlier days that passed the checks.",
     kinds={"numpy", "scikitlearn"},
 )
 _SETTLE = Task(
     "settle",
     [
-        _payments("settlements", deps=["baselines"], description="The payment rule applied.", kinds={"numpy"}),
+        _payments(
+            "settlements",
+            deps=["baselines", "prices", "commitments"],
+            description="The payment rule applied.",
+            kinds={"numpy"},
+        ),
         _payments("ledger", deps=["settlements"], description="Append-only bookings.", kinds={"duckdb"}),
     ],
     _settle,
@@ -100,3 +128,11 @@ _SETTLE = Task(
 )
 
 EVENT_TASKS = [Task("baselines", [_BASELINES], _measure), _SETTLE]
+_CAPACITY = _payments(
+    "capacity_settlements",
+    deps=[any_partition("settlements"), "commitments", "meters"],
+    description="Each resource's payment for each period's capacity, which is booked in the ledger too.",
+    kinds={"numpy"},
+)
+_NONE_HELD = dg.AssetCheckSpec("none_held", asset=_CAPACITY.key, description="No payment of an open period is held.")
+CAPACITY_TASKS = [Task("capacity", [_CAPACITY], _settle_capacity, [_NONE_HELD], _check_capacity)]

@@ -69,8 +69,14 @@ _LOAD = Task(
     "load",
     [
         _feed(FEED_FILES, description="Every feed file with its hash, and what the meter and weather files reported."),
-        _feed("events", deps=[FEED_FILES], description="The events file: when customers were asked to use less."),
+        _feed(
+            "events", deps=[FEED_FILES], description="The events file: when customers were asked to use less or more."
+        ),
         _feed("meters", deps=[FEED_FILES], description="Who takes part, who is a control, and from when."),
+        _feed("replies", deps=[FEED_FILES], description="Who joined each event, and who stayed out."),
+        _feed("prices", deps=[FEED_FILES], description="Prices by interval, for everyone, a zone or a resource."),
+        _feed("commitments", deps=[FEED_FILES], description="The kW that each resource has promised."),
+        _feed("supplied_baselines", deps=[FEED_FILES], description="The baselines that a provider has sent."),
     ],
     _load,
     [dg.AssetCheckSpec("none_rejected", asset=FEED_FILES, description="Every file could be read.")],

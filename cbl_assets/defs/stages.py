@@ -1,6 +1,6 @@
 """The planner's stages, each with its tasks in the order in which they run."""
 
-from cbl_assets.defs.event_assets import EVENT_TASKS
+from cbl_assets.defs.event_assets import CAPACITY_TASKS, EVENT_TASKS
 from cbl_assets.defs.feed_assets import DAY_TASKS, FEED_TASKS
 from cbl_assets.defs.published_assets import PUBLISH_TASKS
 from cbl_assets.defs.study_assets import STUDY_TASKS
@@ -9,6 +9,7 @@ STAGES = {
     "feeds": FEED_TASKS,
     "days": DAY_TASKS,
     "events": EVENT_TASKS,
+    "capacity": CAPACITY_TASKS,
     "study": STUDY_TASKS,
     "publish": PUBLISH_TASKS,
 }

@@ -20,7 +20,9 @@ from cbl_assets.feeds.arrow_buffers import encode, to_numpy
 from cbl_assets.feeds.feed import Feed
 from cbl_assets.feeds.reading import open_feed
 from cbl_assets.feeds.tables.events import read_events
+from cbl_assets.feeds.tables.replies import read_replies
 from cbl_assets.feeds.tables.roster import read_roster
+from cbl_assets.feeds.tables.schedules import read_commitments, read_prices
 
 BATCH_ROWS = 500_000
 PARTS = 32  # series are shared among this many temporary files, and summed one file at a time
@@ -48,8 +50,10 @@ def describe_feed(feed: Feed) -> dict[str, Any]:
     return {"kind": feed.kind, "format": feed.format, "assumptions": feed.assumptions, "series": series}
 
 
-def inspect_list(path: Path, kind: str, *, clock: Clock, settings: FeedSettings, name: str) -> dict[str, Any]:
-    """The same structure for an events or meters file, with its rows as understood. Times are local."""
+def inspect_list(
+    path: Path, kind: str, *, clock: Clock, settings: FeedSettings, name: str, opt_in: bool = False
+) -> dict[str, Any]:
+    """The same structure for a list such as the events file, with its rows as understood. Times are local."""
 
     def shown(value: object) -> object:
         if isinstance(value, datetime):
@@ -57,9 +61,13 @@ def inspect_list(path: Path, kind: str, *, clock: Clock, settings: FeedSettings,
         return str(value) if isinstance(value, date | Decimal) else value
 
     if kind == "events":
-        rows = [asdict(event) for event in read_events(path, clock=clock, settings=settings, name=name)]
+        events = read_events(path, clock=clock, settings=settings, name=name, opt_in=opt_in)
+        rows = [asdict(event) | {"zones": "|".join(event.zones) or None} for event in events]
+    elif kind in ("meters", "replies"):
+        rows = (read_roster if kind == "meters" else read_replies)(path, settings=settings, name=name).to_pylist()
     else:
-        rows = read_roster(path, settings=settings, name=name).to_pylist()
+        table = (read_prices if kind == "prices" else read_commitments)(path, clock=clock, settings=settings, name=name)
+        rows = [row | {end: utc(row[end]) for end in ("starts_at", "ends_at")} for row in table.to_pylist()]
     series = [{column: shown(value) for column, value in row.items()} for row in rows]
     return {"kind": kind, "format": "table", "assumptions": [], "series": series}
 

@@ -4,6 +4,7 @@ from datetime import date
 
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.programme import Programme
+from cbl_assets.pipeline.capacity import capacity_is_stale
 from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_passed_day
@@ -44,5 +45,5 @@ def _require_current_inputs(programme: Programme, warehouse: Warehouse, through:
     if waiting:
         raise UsageError(f"Nothing is closed while {waiting[0].name} waits to be loaded. Run `cbl run` first.")
     stale = any(day <= through for day in days_with_work(warehouse) + days_to_check(warehouse))
-    if stale or has_unmarked_changes(warehouse):
+    if stale or capacity_is_stale(programme, warehouse) or has_unmarked_changes(warehouse):
         raise UsageError("Some of those events are not up to date. Run `cbl run` first.")

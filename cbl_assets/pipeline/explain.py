@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from cbl_assets.baselines.estimate import estimate, explain, fit
 from cbl_assets.baselines.method import Explanation
@@ -17,6 +18,8 @@ from cbl_assets.core.money import format_money
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import Terms
 from cbl_assets.pipeline.events.paid_together import Pool
+from cbl_assets.pipeline.events.participants import Call
+from cbl_assets.pipeline.explain_resources import read_entries, resource_steps
 from cbl_assets.pipeline.models import stored_model
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named
@@ -27,23 +30,19 @@ from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.meters import key_of, one_meter
 from cbl_assets.warehouse.payments.event_runs import EventRun, read_run
 from cbl_assets.warehouse.payments.events import booked_id, known_events
-from cbl_assets.warehouse.payments.ledger import entries_of
 from cbl_assets.warehouse.payments.measurements import baseline_and_load, interval_starts, model_hash
 from cbl_assets.warehouse.payments.pending_restatements import is_pending
 from cbl_assets.warehouse.payments.settlements import read_settlement
 from cbl_assets.warehouse.payments.terms import stored_terms
 from cbl_assets.warehouse.readings.meter_days import metered_days
-from cbl_assets.warehouse.readings.panels import read_panel
+from cbl_assets.warehouse.readings.panels import read_shard
 
 _CONTEXT_SECONDS = 4 * 3600
 
 
 def tell_story(programme: Programme, warehouse: Warehouse, meter_id: str, event_id: str) -> Story:
     key, event_id = key_of(warehouse, meter_id), booked_id(warehouse, event_id)
-    entries = tuple(
-        Entry(number, programme.clock.local(at), *rest)
-        for number, at, *rest in entries_of(warehouse, event_id, meter_id)
-    )
+    entries = read_entries(programme, warehouse, event_id, meter_id)
     settled, terms = read_settlement(warehouse, event_id, key), stored_terms(warehouse, event_id)
     run = read_run(warehouse, event_id)
     if not (settled and terms and run):
@@ -66,13 +65,22 @@ def _why_nothing(
         return f"There is no event {event_id!r}. {suggestion(event_id, on_that_day or known)}"
     if not known[event_id].in_force:
         return f"Event {event_id} is cancelled or withdrawn, and is not paid."
-    if known[event_id].event.kind != "reduce":
+    if not known[event_id].event.is_paid:
         return f"Event {event_id} is of kind {known[event_id].event.kind}, which is not paid."
-    if not stored_terms(warehouse, event_id):
+    if not (terms := stored_terms(warehouse, event_id)):
         return f"Event {event_id} has not been settled: it is waiting for readings, or for `cbl run`."
-    role = one_meter(warehouse, key_of(warehouse, meter_id))["role"][0].as_py()
-    standing = "was not enrolled on its day" if role == "participant" else f"has the role {role}"
+    standing = _standing(warehouse, terms, known[event_id].event, meter_id)
     return f"Meter {meter_id} has no payment for event {event_id}: it {standing}."
+
+
+def _standing(warehouse: Warehouse, terms: Terms, event: Event, meter_id: str) -> str:
+    role = one_meter(warehouse, key_of(warehouse, meter_id))["role"][0].as_py()
+    if role != "participant":
+        return f"has the role {role}"
+    called = Call(warehouse, terms, event, Window.of(event, terms.program.clock)).called()
+    if called.filter((pc.field("meter_id") == meter_id) & ~pc.field("takes_part")):
+        return "did not reply in" if terms.settlement.participation == "opt_in" else "replied out"
+    return "was not enrolled on its day" + (f" in the zones called ({', '.join(event.zones)})" if event.zones else "")
 
 
 @dataclass(frozen=True)
@@ -85,8 +93,9 @@ class _Teller:
     settled: dict[str, Any]
 
     def story(self, entries: tuple[Entry, ...]) -> Story:
-        settled, window, clock = self.settled, self._window(), self.terms.program.clock
-        explanation, reproduced = self._baseline(window)
+        settled, event, clock = self.settled, self._event(), self.terms.program.clock
+        window = Window.of(event, clock)
+        explanation, reproduced = self._baseline(event, window)
         steps, same_amount = self._arithmetic()
         return Story(
             meter_id=self.meter_id,
@@ -101,31 +110,39 @@ class _Teller:
             entries=entries,
             tuning=self.run.note,
             closed=self.run.closed,
+            direction=self.run.direction,
             notes=tuple(self._notes(reproduced and same_amount)),
             **{
                 name: settled[name]
-                for name in ("method", "rule", "status", "reason", "amount", "baseline_kwh", "actual_kwh")
+                for name in (
+                    "method",
+                    "rule",
+                    "status",
+                    "reason",
+                    "amount",
+                    "baseline_kwh",
+                    "actual_kwh",
+                    "resource_id",
+                )
             },
         )
 
-    def _window(self) -> Window:
+    def _event(self) -> Event:
         """As it was settled, which for a closed event need not be what the events file says now."""
         event_id, clock = self.run.event_id, self.terms.program.clock
         starts = interval_starts(self.warehouse, event_id)
         notices = [event.notified_at for event in read_events(self.warehouse) if event.event_id == event_id]
-        return Window.of(
-            Event(
-                event_id, utc(starts[0]), utc(starts[-1] + clock.interval_seconds), "reduce", next(iter(notices), None)
-            ),
-            clock,
-        )
+        end = starts[-1] + clock.interval_seconds
+        return Event(event_id, utc(starts[0]), utc(end), notified_at=next(iter(notices), None))
 
-    def _baseline(self, window: Window) -> tuple[Explanation, bool]:
+    def _baseline(self, event: Event, window: Window) -> tuple[Explanation, bool]:
         warehouse, name = self.warehouse, self.settled["method"]
         method = methods_named(self.terms, [name])[name]
         frame = frame_of(warehouse, self.terms.program, window.day, look_back([method]), window.last_day)
         samples = read_samples(warehouse, frame, window.day, [method])
-        meter = read_panel(warehouse, frame, one_meter(warehouse, self.key))
+        call, row = Call(warehouse, self.terms, event, window), one_meter(warehouse, self.key, window.day)
+        row, histories = call.histories(row, frame.calendar, {name: method})
+        meter = next(histories.split(read_shard(warehouse, frame, row))).panel
         key = model_hash(warehouse, self.run.event_id, name)
         model = (key and stored_model(warehouse, key)) or fit(method, samples.participants, window, samples.controls)
         total_kwh = estimate(method, meter, window, samples.controls, model).total_kwh[0]
@@ -139,6 +156,8 @@ class _Teller:
         warehouse, settled, currency = self.warehouse, self.settled, self.terms.program.currency
         if settled["status"] == "held":
             return [], True
+        if settled["resource_id"]:
+            return resource_steps(warehouse, self.run, settled["resource_id"], currency), True
         pool = Pool.read(warehouse, self.run.pool)
         unit = self.key if settled["group_key"] is None else settled["group_key"]
         event, rows = pool.event_ids.index(settled["event_id"]), pool.measurements(warehouse, unit, unit)
@@ -158,15 +177,16 @@ class _Teller:
 
     def _as_member(self, members: list[dict[str, Any]], group_steps: list[str]) -> list[str]:
         settled, cap = self.settled, self.terms.settlement.max_payment
-        own_kwh = max(settled["baseline_kwh"] - settled["actual_kwh"], 0)
-        all_kwh = sum(max(row["baseline_kwh"] - row["actual_kwh"], 0) for row in members)
+        own_kwh = max(self.run.direction * (settled["baseline_kwh"] - settled["actual_kwh"]), 0)
+        all_kwh = sum(max(self.run.direction * (row["baseline_kwh"] - row["actual_kwh"]), 0) for row in members)
         share = f"{own_kwh:.4f} kWh of their {all_kwh:.4f} kWh" if all_kwh else "none had one, so equally"
+        changes = "reductions" if self.run.direction > 0 else "increases"
         amount = format_money(settled["amount"], self.terms.program.currency)
         return [
             f"This meter is settled in a group of {len(members)}, whose baseline is made from their summed load. "
             "For the group:",
             *group_steps,
-            f"That is shared in proportion to the members' own reductions ({share})"
+            f"That is shared in proportion to the members' own {changes} ({share})"
             f"{f', up to the cap of {cap}' if cap else ''}: {amount}.",
         ]
 

@@ -8,6 +8,7 @@ from typing import Literal
 from cbl_assets.alerts.review import new_findings
 from cbl_assets.core.programme import Programme
 from cbl_assets.marts.publishing import is_published
+from cbl_assets.pipeline.capacity import capacity_is_stale, events_are_settled
 from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.pipeline.settings_changes import watched
 from cbl_assets.pipeline.studies.due import due_month
@@ -27,7 +28,7 @@ _JOINED_GAP_DAYS = 14
 class Step:
     """One Dagster run: a stage's assets, for some partitions."""
 
-    stage: Literal["feeds", "days", "events", "study", "publish"]
+    stage: Literal["feeds", "days", "events", "capacity", "study", "publish"]
     days: tuple[date, ...] = ()  # the first and last day; every event day; or the study's month
 
 
@@ -41,6 +42,8 @@ def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) ->
     if intake_due:
         yield Step("feeds")
     yield from _stale_work(warehouse)
+    if capacity_is_stale(programme, warehouse) and events_are_settled(warehouse):
+        yield Step("capacity")
     month = due_month(programme.settings, warehouse, forced=study)
     if month and not events_wait_for(warehouse):
         yield Step("study", (month,))

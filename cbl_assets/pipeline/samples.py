@@ -1,7 +1,7 @@
 """The seeded samples on which everything pooled is fitted."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from cbl_assets.baselines.method import Method
@@ -11,7 +11,7 @@ from cbl_assets.core.panel import Panel
 from cbl_assets.core.settings import ProgramSettings
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, read_events
-from cbl_assets.warehouse.meters import Who, sample_meters
+from cbl_assets.warehouse.meters import Who, has_replacements, sample_meters
 from cbl_assets.warehouse.readings.panels import Frame, read_frame, read_panel
 
 
@@ -30,7 +30,9 @@ def look_back(methods: Iterable[Method], working: Iterable[bool] = (True, False)
 def frame_of(warehouse: Warehouse, program: ProgramSettings, day: date, days_back: int, last: date) -> Frame:
     """From `days_back` before `day`, but not before the first reading, to `last`."""
     first_reading, _ = data_span(warehouse) or (day, day)
-    return read_frame(warehouse, program, max(day - days_back * DAY, min(first_reading, day)), last)
+    frame = read_frame(warehouse, program, max(day - days_back * DAY, min(first_reading, day)), last)
+    # Only history is inherited, or an old meter's event would be paid to the new one too.
+    return replace(frame, inherited_before=day) if has_replacements(warehouse) else frame
 
 
 def read_samples(
@@ -48,8 +50,6 @@ def read_samples(
 
 
 def event_windows(warehouse: Warehouse, program: ProgramSettings, first: date, last: date) -> list[Window]:
-    """The windows of the `reduce` events that start within a span, in order."""
-    windows = (
-        Window.of(event, program.clock) for event in read_events(warehouse, first, last) if event.kind == "reduce"
-    )
+    """The windows of the paid events that start within a span, in order."""
+    windows = (Window.of(event, program.clock) for event in read_events(warehouse, first, last) if event.is_paid)
     return [window for window in windows if window.day >= first]

@@ -11,6 +11,7 @@ from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import days_judged, forget_limits
 from cbl_assets.warehouse.feeds.files import forget_grid, loaded_paths
+from cbl_assets.warehouse.payments.capacity import restate_capacity
 from cbl_assets.warehouse.payments.event_runs import read_runs
 from cbl_assets.warehouse.payments.ledger import last_entry_id
 from cbl_assets.warehouse.payments.terms import unfix_withdrawn
@@ -72,6 +73,7 @@ def take_in_settings(programme: Programme, warehouse: Warehouse, restate_from: d
             mark_open_events(warehouse, Reason.COMPARISON)
         if restate_from:
             restate_events(programme.settings, warehouse, restate_from)
+            restate_capacity(warehouse, restate_from)
             days = forget_limits(warehouse, restate_from)
             for asset in ("weather", "day_quality"):
                 mark_days(warehouse, asset, days)

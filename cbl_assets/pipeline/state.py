@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.core.programme import Programme
+from cbl_assets.pipeline.capacity import first_day_on_other_terms
 from cbl_assets.pipeline.events.event_terms import days_on_other_terms
 from cbl_assets.warehouse.alerts import undelivered_count
 from cbl_assets.warehouse.database import Warehouse
@@ -39,6 +40,7 @@ class State:
     closed_through: date | None
     pending_restatements: PendingRestatements | None
     other_terms: list[date]  # of the events settled under other settings than today's
+    other_capacity_terms: date | None  # the first day of the first such period
     study: tuple[date, str | None] | None  # the latest, with its note
     undelivered: int
 
@@ -65,6 +67,7 @@ def read_state(programme: Programme, warehouse: Warehouse) -> State:
         closed_through=closed_through(warehouse),
         pending_restatements=pending_restatements(warehouse),
         other_terms=days_on_other_terms(programme.settings, warehouse),
+        other_capacity_terms=first_day_on_other_terms(programme, warehouse),
         study=latest_study_note(warehouse),
         undelivered=undelivered_count(warehouse) if programme.settings.alerts.urls else 0,
     )

@@ -43,6 +43,7 @@ class Claim:
     actual_kwh: Floats
     days_used: Bools | None  # meters x the last days before the event; None if the method does not say
     from_history: bool  # false for a baseline that the contract states
+    direction: int = 1  # -1 where it is more load that is paid
 
     def some(self, rows: Ints) -> "Claim":
         return replace(

@@ -12,7 +12,19 @@ from cbl_assets.warehouse.engine import connect, literal
 
 Row = dict[str, Any]
 
-_LISTS = ("amounts", "held", "compared", "accuracy", "thresholds", "clusters", "shapes", "groups", "entropy", "days")
+_LISTS = (
+    "amounts",
+    "held",
+    "compared",
+    "accuracy",
+    "thresholds",
+    "clusters",
+    "shapes",
+    "groups",
+    "entropy",
+    "days",
+    "payees",
+)
 _MOST_CURVES = 12
 _MOST_CURVE_ROWS = 8_000_000  # of the baselines mart: two four-hour events of a million hourly meters
 
@@ -39,6 +51,7 @@ class Facts:
     groups: list[Row]
     entropy: list[Row]
     days: list[Row]
+    payees: list[Row]
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cbl_assets.report import charts
 from cbl_assets.report.holds import HOLDS
-from cbl_assets.report.story import Story
+from cbl_assets.report.story import ResourceStory, Story
 from cbl_assets.report.svg import Size, draw_svg
 from cbl_assets.report.templating import write_page
 from cbl_assets.warehouse.staleness import Reason
@@ -20,6 +20,11 @@ _CHANGES = {
     Reason.WITHDRAWN: "The event was withdrawn",
     Reason.OTHER_EVENT: "Another event changed",
     Reason.ENROLMENT: "Enrolment details changed",
+    Reason.REPLIES: "The reply to the event was corrected",
+    Reason.PRICES: "The prices were corrected",
+    Reason.COMMITMENTS: "The commitment was corrected",
+    Reason.SUPPLIED: "The supplied baseline was corrected",
+    Reason.CAPACITY: "The commitment or the deliveries were corrected",
     Reason.RESTATED: "The programme's terms changed",
 }
 
@@ -36,6 +41,12 @@ def write_statement(story: Story, path: Path) -> None:
         changes=[_change(entry.reason) for entry in story.entries],
         notes=story.notes,
     )
+
+
+def write_resource_statement(story: ResourceStory, path: Path) -> None:
+    hold = HOLDS.get((story.reason or "").partition(":")[0], "the meter data needs checking")
+    changes = [_change(entry.reason) for entry in story.entries]
+    write_page(path, "resource_statement.html", story.currency, story=story, hold=hold, changes=changes)
 
 
 def _charts(story: Story) -> dict[str, str]:

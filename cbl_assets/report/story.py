@@ -46,3 +46,30 @@ class Story:
     notes: tuple[str, ...]
     tuning: str | None = None  # how an `auto` method or rate came about, which is for the operator alone
     closed: bool = False
+    direction: int = 1  # -1 in a turn-up event
+    resource_id: str | None = None  # the named resource that is paid in the meter's place
+
+
+@dataclass(frozen=True)
+class Member:
+    meter_id: str
+    baseline_kwh: float | None
+    actual_kwh: float | None
+    delivered_kwh: float | None
+    reason: str | None  # why it is held itself
+
+
+@dataclass(frozen=True)
+class ResourceStory:
+    """A resource's payment for an event, or for a period's capacity."""
+
+    resource_id: str
+    occasion: str  # such as "event E07"
+    currency: str
+    status: str
+    reason: str | None
+    amount: Decimal | None
+    members: tuple[Member, ...]
+    arithmetic: tuple[str, ...]
+    entries: tuple[Entry, ...]
+    closed: bool

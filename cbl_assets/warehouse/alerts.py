@@ -139,8 +139,9 @@ def restatements_after(warehouse: Warehouse, entry_id: int) -> Restatements | No
 def changed_closed_events(warehouse: Warehouse) -> dict[str, tuple[str, int, Decimal]]:
     """The event, its meters whose amounts would differ, and the net difference."""
     rows = warehouse.rows(
-        """select concat_ws(' ', event_id, count(*), sum(current_amount - booked_amount), sum(current_amount)),
-            event_id, count(*), sum(current_amount - booked_amount)
-        from closed_changes group by event_id"""
+        """select concat_ws(' ', occasion, count(*), sum(current_amount - booked_amount), sum(current_amount)),
+            occasion, count(*), sum(current_amount - booked_amount)
+        from (select *, coalesce(event_id, 'capacity to ' || period_last) as occasion from closed_changes)
+        group by occasion"""
     )
     return {row[0]: row[1:] for row in rows}

@@ -41,6 +41,11 @@ def to_numpy(values: pa.ChunkedArray | pa.Array) -> np.ndarray:
     return np.asarray(values.to_numpy(zero_copy_only=False))
 
 
+def index_in(values: pa.ChunkedArray | pa.Array, among: pa.Array) -> Ints:
+    """Where each text stands in `among`; -1 if it is null or not there."""
+    return to_numpy(pc.index_in(values.cast(pa.string()), among.cast(pa.string()), skip_nulls=True).fill_null(-1))
+
+
 def day_numbers(days: pa.ChunkedArray, first_day: date) -> Ints:
     """Dates as days since `first_day`."""
     return to_numpy(days.cast(pa.int32())) - (first_day - date(1970, 1, 1)).days

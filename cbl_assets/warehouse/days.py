@@ -9,6 +9,8 @@ from cbl_assets.core.holidays import YearOff
 from cbl_assets.core.settings import ProgramSettings
 from cbl_assets.warehouse.database import Warehouse
 
+IS_PAID = "kind in ('reduce', 'increase')"
+
 
 class ProgramOnCalendar(ProgramSettings):
     """With the days off that an event was measured on, which a newer holidays library does not change."""
@@ -61,15 +63,16 @@ def read_events(
 ) -> list[Event]:
     """Events of any kind that touch a span of days, in order: those in force, or the cancelled and withdrawn."""
     rows = warehouse.rows(
-        f"""select event_id, epoch(starts_at), epoch(ends_at), kind, epoch(notified_at), price_per_kwh
+        f"""select event_id, epoch(starts_at), epoch(ends_at), kind, epoch(notified_at), price_per_kwh,
+            coalesce(zones, [])
         from {"former_events" if former else "events"} where last_day >= $first and day <= $last
         order by starts_at, event_id""",
         first=first,
         last=last,
     )
     return [
-        Event(event_id, utc(start), utc(end), kind, None if notified is None else utc(notified), price)
-        for event_id, start, end, kind, notified, price in rows
+        Event(event_id, utc(start), utc(end), kind, notified and utc(notified), price, zones=tuple(zones))
+        for event_id, start, end, kind, notified, price, zones in rows
     ]
 
 

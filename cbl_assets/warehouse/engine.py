@@ -4,6 +4,8 @@ from pathlib import Path
 
 import duckdb
 
+from cbl_assets.core.spreadsheet import FORMULA_START
+
 # Nothing is fetched from the network, and no query picks up a Python variable by its name.
 _CONFIG = {
     "autoinstall_known_extensions": "false",
@@ -33,3 +35,8 @@ def literal(text: object) -> str:
 
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
+
+
+def as_spreadsheet_text(column: str) -> str:
+    """A column to select, with an apostrophe before any text that a spreadsheet would take for a formula."""
+    return f"if(regexp_matches({column}, {literal(FORMULA_START)}), chr(39) || {column}, {column}) as {column}"

@@ -1,4 +1,4 @@
-"""Choosing meters, as tables of meter_key, meter_id, role, segment and station_id."""
+"""Choosing meters, as tables of meter_key, meter_id, role, segment, station_id and baseline_kw."""
 
 from datetime import date
 from enum import StrEnum
@@ -10,8 +10,9 @@ from cbl_assets.core.errors import UsageError
 from cbl_assets.core.sampling import SAMPLE_METERS
 from cbl_assets.warehouse.columns import key_table
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import IS_PAID
 
-_COLUMNS = "meter_key, meter_id, role, coalesce(segment, '') as segment, station_id"
+COLUMNS = "meter_key, meter_id, role, coalesce(segment, '') as segment, station_id, baseline_kw"
 
 
 class Who(StrEnum):
@@ -31,44 +32,60 @@ class Who(StrEnum):
 
 
 def select_meters(warehouse: Warehouse, who: Who, day: date | None = None) -> pa.Table:
-    query = f"select {_COLUMNS} from {who.source} where {who} order by meter_key"
+    query = f"select {COLUMNS} from {who.source} where {who} order by meter_key"
     return warehouse.arrow(query, day=day) if day else warehouse.arrow(query)
 
 
 def sample_meters(warehouse: Warehouse, who: Who, day: date) -> pa.Table:
     """The seeded sample of those that had reported before `day`."""
     return warehouse.arrow(
-        f"select {_COLUMNS} from {who.source} where {who} and first_day < $day "
+        f"select {COLUMNS} from {who.source} where {who} and first_day < $day "
         f"order by draw, meter_id limit {SAMPLE_METERS}",
         day=day,
     )
 
 
 def meters_by_key(warehouse: Warehouse, keys: Ints) -> pa.Table:
-    query = f"select {_COLUMNS} from meters semi join wanted using (meter_key) order by meter_key"
+    query = f"select {COLUMNS} from meters semi join wanted using (meter_key) order by meter_key"
     return warehouse.arrow(query, wanted=key_table(keys))
 
 
-def one_meter(warehouse: Warehouse, key: int) -> pa.Table:
-    return warehouse.arrow(f"select {_COLUMNS} from meters where meter_key = $key", key=key)
+def one_meter(warehouse: Warehouse, key: int, day: date = date.max) -> pa.Table:
+    """With its zone, as enrolled on a day or else as last enrolled."""
+    return warehouse.arrow(
+        f"""select {COLUMNS}, zone from enrolments where meter_key = $key
+        order by $day between enrolled_from and enrolled_to desc, enrolled_from desc limit 1""",
+        key=key,
+        day=day,
+    )
 
 
 def cohorts(warehouse: Warehouse, first: date, day: date) -> pa.Table:
-    """The participants of any event from `first` to `day`, by id. `enrolled` says whether they still are on `day`.
+    """The participants of any event from `first` to `day`, by id, but for members of resources.
 
-    Those of one `cohort` share a segment, and first took part in the same event.
+    Those of one `cohort` share a segment, and were first enrolled for the same event.
     """
     return warehouse.arrow(
         f"""with joined as (
             select meter_key, min(day) as joined_on, max(enrolled_from) as enrolled_from from enrolments
-            inner join events on kind = 'reduce' and day between enrolled_from and enrolled_to
+            inner join events on {IS_PAID} and day between enrolled_from and enrolled_to
             where role = 'participant' and day between $first and $day group by meter_key
         )
-        select {_COLUMNS}, dense_rank() over (order by joined_on, segment) as cohort, {Who.ENROLLED} as enrolled
-        from enrolments inner join joined using (meter_key, enrolled_from) order by meter_id""",
+        select meter_key, meter_id, dense_rank() over (order by joined_on, segment) as cohort
+        from enrolments inner join joined using (meter_key, enrolled_from)
+        where resource_id is null order by meter_id""",
         first=first,
         day=day,
     )
+
+
+def has_replacements(warehouse: Warehouse) -> bool:
+    return bool(warehouse.value("select exists (from roster where replaces is not null)"))
+
+
+def is_named_resource(warehouse: Warehouse, name: str) -> bool:
+    named = "select resource_id from roster union all select resource_id from ledger"
+    return bool(warehouse.value(f"select exists (from ({named}) where resource_id = $name)", name=name))
 
 
 def count_keys(warehouse: Warehouse) -> int:

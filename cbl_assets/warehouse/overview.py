@@ -74,7 +74,7 @@ def payments_by_day(warehouse: Warehouse) -> list[DayPayments]:
             select
                 event_id, count(*) as payments, count(*) filter (status = 'held') as held, count(amount) as priced,
                 sum(amount) as amount, sum(amount) filter (status = 'settled') as settled_amount
-            from settlements group by event_id
+            from settlements where meter_key is null or resource_id is null group by event_id
         )
         select
             day, bool_and(closed), coalesce(sum(payments), 0), coalesce(sum(held), 0), coalesce(sum(settled_amount), 0),

@@ -20,6 +20,11 @@ class Reason(StrEnum):
     OTHER_EVENT = "another event changed"
     RESTORED = "restored from a backup"
     ENROLMENT = "enrolment changed"
+    REPLIES = "replies changed"
+    PRICES = "prices changed"
+    COMMITMENTS = "commitments changed"
+    SUPPLIED = "supplied baselines changed"
+    CAPACITY = "commitments or deliveries changed"
     RESTATED = "restated under new settings"
     COMPARISON = "comparison methods changed"
     UPGRADE = "cbl or a library was upgraded"
@@ -82,7 +87,7 @@ def events_wait_for(warehouse: Warehouse) -> str | None:
         """select min(path) from feed_files where present and row_count is null and (
             loaded_at is not null
             or kind = 'meters' and not exists (from feed_files where kind = 'meters' and loaded_at is not null)
-        )"""
+        ) or present and error is not null and kind in ('replies', 'prices', 'commitments')"""
     )
     if file:
         return f"{file} can be read"

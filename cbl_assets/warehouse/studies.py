@@ -15,6 +15,7 @@ from cbl_assets.core.events import Window
 from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.columns import to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import IS_PAID
 from cbl_assets.warehouse.engine import literal
 
 STUDY_ASSETS = ("proxy_days", "method_trials", "meter_profiles", "group_accuracy", "responders", "spending")
@@ -125,7 +126,7 @@ def read_profiles(warehouse: Warehouse, as_of: date, meter_ids: Texts) -> tuple[
 
 
 def latest_event_day(warehouse: Warehouse, as_of: date) -> date | None:
-    day: date | None = warehouse.value("select max(day) from events where kind = 'reduce' and day <= $day", day=as_of)
+    day: date | None = warehouse.value(f"select max(day) from events where {IS_PAID} and day <= $day", day=as_of)
     return day
 
 

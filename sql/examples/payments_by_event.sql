@@ -18,5 +18,5 @@ select
 from events as e
 left join totals as t using (event_id)
 left join event_impacts as i using (event_id, method)
-where e.kind = 'reduce'
+where e.kind in ('reduce', 'increase')
 order by e.day, e.starts_at, event_id

@@ -1,7 +1,10 @@
--- One row per closed event and meter whose amount would now be different. None of this is booked.
+-- One row per closed event or capacity period and payee whose amount would now be different. None of this is booked.
 select
     event_id,
-    meter_id,
+    if(c.resource_id is null, c.meter_id, null) as meter_id,
     money(booked_amount) as booked_amount,
-    money(current_amount) as current_amount
-from closed_changes
+    money(current_amount) as current_amount,
+    c.meter_id as resource_id,
+    period_first,
+    period_last
+from closed_changes as c

@@ -8,8 +8,8 @@ with listed as (
 totals as (
     select
         event_id,
-        count(*) as meters,
-        count(*) filter (status = 'held') as held_meters,
+        count(meter_key) as meters,
+        count(meter_key) filter (status = 'held') as held_meters,
         sum(amount) as amount
     from settlements
     group by event_id
@@ -17,7 +17,7 @@ totals as (
 
 select
     event_id,
-    coalesce(e.kind, 'reduce') as kind,
+    coalesce(e.kind, if(r.direction < 0, 'increase', 'reduce')) as kind,
     e.starts_at,
     e.ends_at,
     e.notified_at,
@@ -41,7 +41,8 @@ select
     money(t.amount) as amount,
     r.note,
     terms.settings,
-    e.listed_id
+    e.listed_id,
+    array_to_string(e.zones, '|') as zone
 from listed as e
 full join event_runs as r using (event_id)
 left join terms using (terms_id)

@@ -5,5 +5,9 @@ select
     l.meter_id,
     money(l.amount) as amount,
     l.reason,
-    l.recorded_at
-from ledger as l
+    l.recorded_at,
+    l.resource_id,
+    l.kind,
+    l.period_first,
+    l.period_last
+from ledger_entries as l

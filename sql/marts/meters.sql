@@ -6,5 +6,9 @@ select
     station_id,
     nullif(enrolled_from, date '0001-01-01') as enrolled_from,
     nullif(enrolled_to, date '9999-12-31') as enrolled_to,
-    first_day
+    first_day,
+    zone,
+    coalesce(resource_id, meter_id) as resource_id,
+    baseline_kw,
+    replaces
 from meters

@@ -1,4 +1,5 @@
--- One row per event and enrolled participant: what is owed, or why it is held.
+-- One row per event and meter that took part: what is owed, or why it is held.
+-- A member of a named resource has no amount of its own: see `resource_settlements`.
 select
     s.event_id,
     k.meter_id,
@@ -16,7 +17,10 @@ select
     s.p_value,
     leader.meter_id as group_id,
     s.group_baseline_kwh,
-    s.group_actual_kwh
+    s.group_actual_kwh,
+    coalesce(s.resource_id, k.meter_id) as resource_id,
+    r.direction * (s.baseline_kwh - s.actual_kwh) as delivered_kwh
 from settlements as s
 inner join meter_keys as k using (meter_key)
+left join event_runs as r using (event_id)
 left join meter_keys as leader on s.group_key = leader.meter_key

@@ -12,6 +12,10 @@ select
     case when f.given then coalesce(r.role, 'unlisted') else 'participant' end as role,
     r.segment,
     r.station_id,
+    r.zone,
+    r.resource_id,
+    r.baseline_kw,
+    r.replaces,
     case when f.given then coalesce(r.enrolled_from, date '0001-01-01') else k.first_day end as enrolled_from,
     coalesce(r.enrolled_to, date '9999-12-31') as enrolled_to,
     r.next_from is null as is_latest

@@ -1,7 +1,7 @@
 -- One row per event whose baselines are missing or stale. An event is due once the feed reaches its day, which
 -- is never more than one past the last finished day.
 with due as (
-    select event_id, day from events where kind = 'reduce' and day <= (
+    select event_id, day from events where kind in ('reduce', 'increase') and day <= (
         select least(max(day), coalesce(max(day) filter (verdict not in ('pending', 'unchecked')) + 1, min(day)))
         from days
     )

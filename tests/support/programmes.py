@@ -19,6 +19,7 @@ from cbl_assets.alerts.review import new_findings, raise_alerts
 from cbl_assets.cli.main import main
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.programme import Programme
+from cbl_assets.pipeline.capacity import settle_capacity
 from cbl_assets.pipeline.day_quality import check_days
 from cbl_assets.pipeline.events.baselines import measure_events
 from cbl_assets.pipeline.events.settlements import settle_events
@@ -153,6 +154,8 @@ class Site:
                 elif step.stage == "days":
                     for work in (validate_days, resample_days, check_days):
                         work(programme, warehouse, *step.days)
+                elif step.stage == "capacity":
+                    settle_capacity(programme, warehouse)
                 elif step.stage == "events":
                     for work in (measure_events, settle_events):
                         work(programme, warehouse, step.days)

@@ -10,6 +10,7 @@ from cbl_assets.feeds.files.source import quoted
 from cbl_assets.feeds.files.table import Cells, reference
 from cbl_assets.feeds.questions import Answer, Question
 from cbl_assets.feeds.tables import event_words
+from cbl_assets.feeds.tables.schedules import ZONE
 from cbl_assets.feeds.values.headings import MOST_CHOICES, Headings, Synonyms
 from cbl_assets.feeds.values.numbers import is_absent
 from cbl_assets.feeds.values.stated_zones import without_zone
@@ -30,6 +31,7 @@ SYNONYMS = {
     "price_per_mwh": "",
     "status": " ".join(heading_keys("event_status")),
     "cancelled": "",
+    "zone": f"{ZONE} zones",
 }
 # Headings that look like a column which the file lacks.
 _HINTS = {
@@ -176,6 +178,8 @@ class UnreadColumn:
             and said.has_only("audience", "id", "event", "account", "type", "aside")
         ):
             answers = [Answer("every row calls the whole programme", self.ignored.keys)]
+            if not names_a_meter and "zone" not in self.columns.roles:
+                answers.append(Answer("it is the zone, as in the meters file", {"columns.zone": self.name}))
             for text in [] if names_a_meter else self.texts[:MOST_CHOICES]:
                 others = [each for each in self.texts if each not in (text, "")]
                 answers += [Answer(f"only {quoted(text)} is this programme", {"words.skip": others})] * bool(

@@ -34,7 +34,7 @@ def events_of(source: Source, rows: list[Listed]) -> list[Listed]:
         by_id[row.event.event_id].append(row)
     events = _named_by_start(source, _joined(source, by_id.pop("", [])))
     for own_rows in by_id.values():
-        for use in _uses(_joined(source, own_rows)):
+        for use in _uses(_across_zones(source, _joined(source, own_rows))):
             events += _told_apart(source, use)
     return sorted(events, key=lambda each: (each.event.start, each.event.event_id))
 
@@ -74,6 +74,18 @@ def _joined(source: Source, rows: list[Listed]) -> list[Listed]:
     return joined
 
 
+def _across_zones(source: Source, events: list[Listed]) -> list[Listed]:
+    """Events of one id that differ only in their zones are one event."""
+    merged: dict[tuple[Event, bool], Listed] = {}
+    for each in events:
+        same = replace(each.event, zones=()), bool(each.event.zones)
+        if (first := merged.setdefault(same, each)) is not each:
+            source.note("Rows that differ only in their zones are one event.")
+            zones = tuple(sorted({*first.event.zones, *each.event.zones}))
+            merged[same] = replace(first, event=replace(first.event, zones=zones))
+    return list(merged.values())
+
+
 def _uses(events: list[Listed]) -> Iterator[list[Listed]]:
     """The events under one id, split where the id lay unused for long."""
     use = events[:1]
@@ -111,6 +123,7 @@ def _named_by_start(source: Source, events: list[Listed]) -> list[Listed]:
     for each in sorted(events, key=_is_cancelled):
         source.note("No column gives an id, so each event is named after its start in UTC (setting: columns.event_id).")
         name = _start_as_id(each.event) + ("" if each.event.kind == "reduce" else f"-{each.event.kind}")
+        name = "-".join((name, *each.event.zones))
         numbered = (name if number == 1 else f"{name}-{number}" for number in count(1))
         event_id = next(candidate for candidate in numbered if candidate not in named)
         named[event_id] = _with_id(each, event_id)

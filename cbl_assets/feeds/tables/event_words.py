@@ -18,7 +18,7 @@ def kind_named(text: str) -> EventKind | None:
 
 def names_another_kind(text: str) -> bool:
     """Whether a cell says that its row is no call to use less."""
-    return kind_named(text) not in (None, "reduce") or is_code(text, "event_increase")
+    return kind_named(text) not in (None, "reduce")
 
 
 def kind(text: str) -> EventKind:
@@ -26,7 +26,7 @@ def kind(text: str) -> EventKind:
         return found
     if says_cancelled(text):
         raise Unreadable("is no kind of event. Put it in a column named status.")
-    raise Unreadable("is no kind of event. Use outage, reduce or exclude.")
+    raise Unreadable("is no kind of event. Use increase, outage, reduce or exclude.")
 
 
 def says_cancelled(text: str) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,15 +41,20 @@ class EventList(NamedTuple):
     columns: list[ColumnUse]
 
 
-def read_events(path: Path, *, clock: Clock, settings: FeedSettings, name: str | None = None) -> list[Event]:
+def read_events(
+    path: Path, *, clock: Clock, settings: FeedSettings, name: str | None = None, opt_in: bool = False
+) -> list[Event]:
     """The events in the order of their starts, with their times in UTC.
 
     Cancelled events are among them, and an id that the file uses again in a later season comes twice.
+    With `opt_in`, replies decide who takes part, so any events may overlap.
     """
-    return read_event_list(path, clock=clock, settings=settings, name=name).events
+    return read_event_list(path, clock=clock, settings=settings, name=name, opt_in=opt_in).events
 
 
-def read_event_list(path: Path, *, clock: Clock, settings: FeedSettings, name: str | None = None) -> EventList:
+def read_event_list(
+    path: Path, *, clock: Clock, settings: FeedSettings, name: str | None = None, opt_in: bool = False
+) -> EventList:
     """As `read_events`, with how the file was read."""
     with rejecting(path, name, settings):
         source = Source.at(path, name, settings, clock.timezone)
@@ -60,14 +64,11 @@ def read_event_list(path: Path, *, clock: Clock, settings: FeedSettings, name: s
             for row in _EventTable(member, table).rows()
         ]
         found = [(each.line, each.event) for each in events_of(source, rows)]
-        paid = [(line, event) for line, event in found if _is_paid(event)]
+        paid = [(line, event) for line, event in found if event.is_paid]
         _check_grid(paid, clock, settings)
-        _check_overlaps(paid)
+        if not opt_in:
+            _check_overlaps(paid)
     return EventList([event for _, event in found], source.assumptions, source.columns)
-
-
-def _is_paid(event: Event) -> bool:
-    return event.kind not in _UNPAID_KINDS and event.status != "cancelled"
 
 
 class _EventTable:
@@ -85,7 +86,7 @@ class _EventTable:
             if len(rows := self._without_skipped(all_rows)):
                 self._claim_by_cells(rows)
                 events = self._events(rows)
-                self._check_the_rest(rows, np.array([_is_paid(event) for event in events]))
+                self._check_the_rest(rows, np.array([event.is_paid for event in events]))
                 yield from map(Listed, events, rows.lines.tolist())
         self._account()
 
@@ -129,6 +130,7 @@ class _EventTable:
             self._notices(cells, starts),
             self._prices(rows, cells),
             self._statuses(rows, cells.get("cancelled"), starts),
+            map(_zones, ids(cells["zone"], optional=True).to_pylist() if "zone" in cells else [""] * len(rows)),
             strict=True,
         )
         return [Event(*each) for each in fields]
@@ -200,6 +202,10 @@ def _values(rows: Rows, cells: Cells | None, parse: Callable[[str], Any]) -> lis
     return cells.convert(parse, object).tolist() if cells else [parse("")] * len(rows)
 
 
+def _zones(text: str) -> tuple[str, ...]:
+    return tuple(sorted({zone.strip() for zone in text.split("|")} - {""}))
+
+
 def _check_grid(events: list[tuple[int, Event]], clock: Clock, settings: FeedSettings) -> None:
     for line, event in events:
         if (event.end - event.start).total_seconds() > settings.max_event_days * DAY_S:
@@ -219,10 +225,14 @@ def _check_grid(events: list[tuple[int, Event]], clock: Clock, settings: FeedSet
 
 
 def _check_overlaps(events: list[tuple[int, Event]]) -> None:
-    for (earlier_line, earlier), (line, later) in pairwise(events):
-        if later.start < earlier.end:
-            raise FeedError(
-                f"Event {quoted(later.event_id)} overlaps {quoted(earlier.event_id)} on line {earlier_line}, so "
-                "the same reduction would be paid twice. Shorten one, or join them.",
-                line=line,
-            )
+    running: list[tuple[int, Event]] = []
+    for line, later in events:
+        running = [pair for pair in running if pair[1].end > later.start]
+        for earlier_line, earlier in running:
+            if later.overlaps(earlier):
+                raise FeedError(
+                    f"Event {quoted(later.event_id)} overlaps {quoted(earlier.event_id)} on line {earlier_line}, so "
+                    "the same reduction would be paid twice. Shorten one, join them, or give them different zones.",
+                    line=line,
+                )
+        running.append((line, later))

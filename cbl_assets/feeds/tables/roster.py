@@ -18,15 +18,18 @@ from cbl_assets.feeds.files.source import Source, quoted, rejecting
 from cbl_assets.feeds.files.table import Cells, Rows, Table, Unreadable, Wanted
 from cbl_assets.feeds.tables.data_rows import all_blank, is_heading
 from cbl_assets.feeds.tables.opening import only_table
+from cbl_assets.feeds.tables.schedules import ZONE
 from cbl_assets.feeds.values.date_columns import StampReader, stamp_reader
 from cbl_assets.feeds.values.date_spellings import DATE, OFFSET
 from cbl_assets.feeds.values.headings import METER_ID, Headings
-from cbl_assets.feeds.values.ids import ids
+from cbl_assets.feeds.values.ids import ids, ids_or_null
+from cbl_assets.feeds.values.numbers import decimal_mark, numbers
 from cbl_assets.feeds.values.zones import DAY_S, midnight
 
 SCHEMA = pa.schema(
     [(name, pa.string()) for name in ("meter_id", "role", "segment", "station_id")]
     + [(name, pa.date32()) for name in ("enrolled_from", "enrolled_to")]
+    + [("zone", pa.string()), ("resource_id", pa.string()), ("baseline_kw", pa.float64()), ("replaces", pa.string())]
 )
 SYNONYMS = {
     "meter_id": f"{METER_ID} id",
@@ -35,6 +38,10 @@ SYNONYMS = {
     "station_id": "stationid station weatherstation",
     "enrolled_from": "enrolledfrom",
     "enrolled_to": "enrolledto enrolleduntil",
+    "zone": ZONE,
+    "resource_id": "resourceid resource",
+    "baseline_kw": "baselinekw",
+    "replaces": "replaces replacesmeter replacesmeterid",
 }
 _HINTS = {
     "role": "control|particip|treat",
@@ -42,6 +49,7 @@ _HINTS = {
     "station_id": "^station",
     "enrolled_from": "^(?!.*(to|end|until)$).*enrol|^(start|from|join)(ed|date)?$",
     "enrolled_to": "enrol.*(to|end|until)|^(end|to|until|left)(date)?$",
+    "baseline_kw": "^baseline[km]?wh?$",
 }
 
 
@@ -50,18 +58,23 @@ def read_roster(path: Path, *, settings: FeedSettings, name: str | None = None) 
     with rejecting(path, name, settings):
         source = Source.at(path, name, settings, None)
         pieces = [piece for found in only_table(source, SYNONYMS, ["meter_id"]) for piece in _pieces(*found)]
-        return _distinct_enrolments(pa.concat_tables(pieces)) if pieces else SCHEMA.empty_table()
+        if not pieces:
+            return SCHEMA.empty_table()
+        rows = pa.concat_tables(pieces)
+        _check_names(rows)
+        return _distinct_enrolments(rows)
 
 
 def _pieces(source: Source, table: Table, headings: Headings) -> Iterator[pa.Table]:
     headings.refuse_near_misses(_HINTS, table.header_line)
     read = stamp_reader(source, table, headings.positions("enrolled_from", "enrolled_to"))
+    decimal = decimal_mark(source, table, headings.positions("baseline_kw"))
     for rows in table.read(Wanted(headings.roles.values(), headings.positions("meter_id"))):
         rows = _listed(rows, headings.roles["meter_id"])
         cells = {role: rows[at] for role, at in headings.roles.items()}
         columns = {field.name: pa.nulls(len(rows), field.type) for field in SCHEMA}
         columns |= {"role": repeated("participant", len(rows))} | {
-            role: _column(role, cells[role], read) for role in cells
+            role: _column(role, cells[role], read, decimal) for role in cells
         }
         if "enrolled_to" in cells:
             backwards = to_numpy(pc.less(columns["enrolled_to"], columns["enrolled_from"]))
@@ -78,17 +91,18 @@ def _listed(rows: Rows, id_position: int) -> Rows:
     return rows.where(keep)
 
 
-def _column(role: str, cells: Cells, read: StampReader) -> pa.Array:
+def _column(role: str, cells: Cells, read: StampReader, decimal: str | None) -> pa.Array:
     if role == "meter_id":
         return ids(cells)
     if role.startswith("enrolled"):
         return _dates(cells, read)
-    if role == "station_id":
-        texts = ids(cells, optional=True)
-    else:
-        texts = cells.rewritten(
-            _role if role == "role" else partial(unicodedata.normalize, "NFC")
-        ).array.dictionary_decode()
+    if role == "baseline_kw":
+        return pa.array(numbers(cells, decimal), from_pandas=True)
+    if role not in ("role", "segment"):
+        return ids_or_null(cells)
+    texts = cells.rewritten(
+        _role if role == "role" else partial(unicodedata.normalize, "NFC")
+    ).array.dictionary_decode()
     return pc.if_else(to_arrow(to_numpy(pc.binary_length(texts)) > 0), texts, pa.nulls(len(texts), pa.string()))
 
 
@@ -107,6 +121,24 @@ def _dates(cells: Cells, read: StampReader) -> pa.Array:
     wrong = ~stamps.have(DATE) | stamps.have(OFFSET) | (stamps.seconds < midnight(date(1899, 1, 1)))
     cells.refuse(given & wrong, "is not a date. Write it like 2025-07-31.")
     return to_arrow((stamps.seconds // DAY_S).astype(np.int32), pa.date32(), ~given)
+
+
+def _check_names(rows: pa.Table) -> None:
+    lone_meters = rows["meter_id"].filter(rows["resource_id"].is_null()).combine_chunks()
+    faults = {
+        "resource_id": (
+            lambda: pc.is_in(rows["resource_id"], lone_meters),
+            "is also a meter with no resource_id, which is its own resource. Give that meter one, or use another name.",
+        ),
+        "replaces": (
+            lambda: pc.equal(rows["replaces"], rows["meter_id"]),
+            "is the meter's own id. Name the old meter.",
+        ),
+    }
+    for name, (is_wrong, words) in faults.items():
+        if rows[name].null_count < len(rows):
+            for row in rows.filter(is_wrong()).slice(0, 1).to_pylist():
+                raise FeedError(f"{quoted(row[name])} in column {name} {words}", line=row["line"])
 
 
 def _distinct_enrolments(table: pa.Table) -> pa.Table:

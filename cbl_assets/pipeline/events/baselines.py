@@ -19,7 +19,8 @@ from cbl_assets.core.settings import Terms, fingerprint
 from cbl_assets.pipeline.events.event_terms import terms_of_event
 from cbl_assets.pipeline.events.measure import Measure
 from cbl_assets.pipeline.events.paid_together import pool_name
-from cbl_assets.pipeline.events.participants import participants
+from cbl_assets.pipeline.events.participants import Call
+from cbl_assets.pipeline.events.tariffs import needs_intervals
 from cbl_assets.pipeline.events.traces import trace_events
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
 from cbl_assets.pipeline.models import fit_and_store
@@ -35,6 +36,7 @@ from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_due_day, last_finished_day, read_calendar, read_events, verdicts
 from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
+from cbl_assets.warehouse.payments.calls import record_absent
 from cbl_assets.warehouse.payments.closings import closed_through
 from cbl_assets.warehouse.payments.event_runs import EventRun, events_to_measure, read_run, record_run
 from cbl_assets.warehouse.payments.measurements import clear_measurements, clear_withdrawn, describe_event
@@ -58,7 +60,7 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
     if events_wait_for(warehouse):
         raise CblError(f"No event is measured until {events_wait_for(warehouse)}.")
     ids = events_to_measure(warehouse, days, force=force)
-    events = {event.event_id: event for event in read_events(warehouse) if event.kind == "reduce"}
+    events = {event.event_id: event for event in read_events(warehouse) if event.is_paid}
     last_day = last_due_day(warehouse)
     with open_runner(programme, warehouse) as runner:
         measurer = _Measurer(programme, warehouse, runner)
@@ -94,15 +96,21 @@ class _Measurer:
         paying = methods_named(terms, choice.names)
         compared = () if closed else settings.baseline.compare
         methods = methods_named(settings, compared) | paying
-        rates, rate_note = threshold_rates(warehouse, terms, window, paying)
+        rates, rate_note = threshold_rates(warehouse, terms, window, paying, event.direction)
 
         days_back = self._days_back(terms, window, methods, choice)
         frame = frame_of(warehouse, terms.program, window.day, days_back, window.last_day)
         frame = replace(frame, unread_days=_unread_days(frame.calendar, window, terms, methods, choice))
         samples = read_samples(warehouse, frame, window.day, methods.values())
         fits = self._fit(methods, samples, window)
+        call = Call(warehouse, terms, event, window)
+        called = call.called()
+        meters, histories = call.histories(call.participants(called, start), frame.calendar, methods)
         task = Measure(
             window=window,
+            direction=event.direction,
+            histories=histories,
+            by_interval=needs_intervals(warehouse, terms.settlement, window),
             settings=terms.settlement,
             choice=choice,
             methods=methods,
@@ -111,11 +119,10 @@ class _Measurer:
             controls=samples.controls,
             rates=rates,
             peers=peer_rise(samples.participants, window),
-            day_hold=self._outage_hold(event, window) or self._day_hold(window),
+            day_hold=self._day_hold(window),
             period_hold=_period_hold(terms, window.day),
             released=released_meters(warehouse, window.day, window.last_day),
         )
-        meters = participants(warehouse, terms, window.day, start)
         with warehouse.transaction():
             clear_measurements(warehouse, event.event_id, closed=closed)
             results = self.runner.results(Job(frame, task), meters)
@@ -123,6 +130,7 @@ class _Measurer:
                 results = ({"measurements": tables["measurements"]} for tables in results)
             append_all(warehouse, results, event_id=event.event_id)
             if not closed:
+                record_absent(warehouse, event.event_id, called)
                 describe_event(warehouse, event.event_id, window.starts, {name: key for name, (key, _) in fits.items()})
             settlement = terms.settlement
             period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
@@ -139,6 +147,7 @@ class _Measurer:
                 note=" ".join(filter(None, (choice.note, rate_note))) or None,
                 frozen=frozen,
                 closed=closed,
+                direction=event.direction,
             )
             record_run(warehouse, run)
             if window.day <= (last_finished_day(warehouse) or date.min) or fixed_terms(warehouse, event.event_id):
@@ -168,12 +177,6 @@ class _Measurer:
             for name, method in methods.items()
             if method.pooled
         }
-
-    def _outage_hold(self, event: Event, window: Window) -> str | None:
-        for other in read_events(self.warehouse, window.day, window.last_day):
-            if other.kind == "outage" and other.start < event.end and event.start < other.end:
-                return f"outage: the outage {other.event_id} overlaps the event, so less use is no sign of a response"
-        return None
 
     def _day_hold(self, window: Window) -> str | None:
         days = verdicts(self.warehouse, window.day, window.last_day)

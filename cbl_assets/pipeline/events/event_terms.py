@@ -19,6 +19,8 @@ from cbl_assets.warehouse.payments.terms import (
 )
 
 _NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size")
+# These cannot go with netting, or decide how all of a period's events are added up.
+_NETTING_FORM = ("per", "curve", "held_members")
 # An `auto` setting looks at a year of proxy days before the period, and each of those at up to a year of history.
 _YEARS_READ = range(-3, 2)
 
@@ -39,7 +41,7 @@ def _netted_like(terms: Terms, period: Terms | None) -> Terms:
     """A period that is being netted keeps its way of netting: half a period nets wrongly."""
     if period is None:
         return terms
-    kept = {name: getattr(period.settlement, name) for name in _NETTING}
+    kept = {name: getattr(period.settlement, name) for name in (*_NETTING, *_NETTING_FORM)}
     return terms.model_copy(update={"settlement": terms.settlement.model_copy(update=kept)})
 
 

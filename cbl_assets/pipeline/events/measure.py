@@ -1,7 +1,7 @@
 """One event on one shard: baselines, what is to be paid on, and why a meter is held."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -18,6 +18,7 @@ from cbl_assets.core.events import Window
 from cbl_assets.core.flags import Flag
 from cbl_assets.core.panel import Panel
 from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.pipeline.events.participants import OwnHistories
 from cbl_assets.quality.holds import Released, doubted_days, failed_checks
 from cbl_assets.quality.payment_checks import SHOWN_DAYS, Claim
 from cbl_assets.settlement.evidence import own_errors
@@ -36,6 +37,9 @@ class Measure:
     """All that the shards of an event share."""
 
     window: Window
+    direction: int
+    histories: OwnHistories
+    by_interval: bool  # the payment needs more than the totals
     settings: SettlementSettings
     choice: Choice
     methods: Mapping[str, Method]  # those that pay, and those to compare
@@ -49,8 +53,15 @@ class Measure:
     released: Released
 
     def __call__(self, shard: Shard) -> Tables:
+        parts: dict[str, list[pa.Table]] = defaultdict(list)
+        for alike in self.histories.split(shard):
+            for table, columns in self._measure(alike):
+                parts[table].append(to_table(columns))
+        return {name: pa.concat_tables(tables, promote_options="permissive") for name, tables in parts.items()}
+
+    def _measure(self, shard: Shard) -> Iterator[tuple[str, Columns]]:
         readings = self._readings(shard)
-        flags = gaming_flags(shard.panel, self.window, self.peers)
+        flags = gaming_flags(shard.panel, self.window, self.peers, self.direction)
         # Once for all methods, which saves each a copy; and groups are summed from nothing that saw the event.
         midnight = shard.panel.calendar.index(self.window.day) * self.window.clock.slots_per_day
         erase_from(shard.panel, midnight + self.window.first_slot)
@@ -58,18 +69,14 @@ class Measure:
         # A group is paid by one method: that of its first member.
         leader = np.searchsorted(units, units)
         pays = {name: meters[leader] for name, meters in self.choice.assign(shard.panel).items()}
-        parts: dict[str, list[pa.Table]] = defaultdict(list)
         for name in self.methods:
             paid = pays.get(name, np.zeros(len(units), bool))
             rows = _rows(paid | (name in self.compared))
-            part = _Part(self, name, shard.panel.meters(rows), shard.keys[rows], readings.some(rows))
+            part = _Part(self, name, shard.panel.meters(rows), _some(shard.meters, rows), readings.some(rows))
             if len(part.panel):
                 for table, columns in part.tables(paid[rows], units[rows]).items():
-                    parts[table] += [to_table(some) for some in columns]
-        parts["gaming_flags"].append(to_table({"meter_key": shard.keys[flags.pop("row")]} | flags))
-        return {
-            name: pa.concat_tables(tables, promote_options="permissive") for name, tables in parts.items() if tables
-        }
+                    yield from ((table, some) for some in columns)
+        yield "gaming_flags", {"meter_key": shard.keys[flags.pop("row")]} | flags
 
     def _readings(self, shard: Shard) -> "_Readings":
         kwh, measured = shard.panel.actual(self.window)
@@ -107,6 +114,10 @@ def _rows(chosen: Bools) -> slice | Bools:
     return slice(None) if chosen.all() else chosen
 
 
+def _some(meters: pa.Table, rows: slice | Bools) -> pa.Table:
+    return meters if isinstance(rows, slice) else meters.filter(rows)
+
+
 def _clear(holds: Texts) -> Bools:
     return np.asarray(np.equal(holds, np.array(None)))
 
@@ -118,10 +129,13 @@ def _first(holds: Texts, otherwise: Texts | str | None) -> Texts:
 class _Part:
     """The meters of a shard for which one method is computed."""
 
-    def __init__(self, task: Measure, name: str, panel: Panel, keys: Ints, readings: _Readings) -> None:
-        self.task, self.name, self.panel, self.keys, self.actual_kwh = task, name, panel, keys, readings.event_kwh
+    def __init__(self, task: Measure, name: str, panel: Panel, meters: pa.Table, readings: _Readings) -> None:
+        self.task, self.name, self.panel, self.meters = task, name, panel, meters
+        self.keys, self.actual_kwh = to_numpy(meters["meter_key"]), readings.event_kwh
         self.baseline = self._estimate(panel, self.actual_kwh.sum(axis=1))
-        self.holds = np.full(len(keys), task.day_hold, object) if task.day_hold else self._holds(readings)
+        self.holds = np.full(len(meters), task.day_hold, object) if task.day_hold else self._holds(readings)
+        if "hold" in meters.column_names:
+            self.holds = _first(to_numpy(meters["hold"]), self.holds)
 
     def _holds(self, readings: _Readings) -> Texts:
         """For each meter, the first reason not to pay it."""
@@ -142,6 +156,7 @@ class _Part:
             actual_kwh=self.actual_kwh.sum(axis=1),
             days_used=self.baseline.days_used,
             from_history=days_read > 0,
+            direction=self.task.direction,
         )
 
     def _estimate(self, panel: Panel, load_kwh: Floats) -> Baseline:
@@ -188,8 +203,13 @@ class _Part:
             "reference_days": _day_lists(self.baseline, rows),
             "threshold_rate": np.full(len(units), rate),
         }
+        meters = _some(self.meters, rows)
+        named = [name for name in ("zone", "resource_id") if meters[name].null_count < len(meters)]
+        columns |= {name: meters[name].combine_chunks() for name in named}
+        if task.by_interval:
+            columns |= {"unit_baseline_kwh": self.baseline.kwh[rows], "unit_actual_kwh": self.actual_kwh[rows]}
         if task.settings.group_size > 1:
-            group_columns, holds = self._groups(panel, units, actual_kwh, holds)
+            group_columns, holds = self._groups(panel, units, self.actual_kwh[rows], holds)
             columns |= group_columns
         elif task.settings.rule == "verified":
             columns["errors"] = own_errors(task.methods[self.name], panel, task.window)
@@ -204,12 +224,15 @@ class _Part:
         group = np.full(len(units), -1)
         group[counted] = np.unique(units[counted], return_inverse=True)[1]
         groups = summed(panel, group)
-        group_kwh = np.bincount(group[counted], actual_kwh[counted]).astype(float)
+        group_kwh = np.bincount(group[counted], actual_kwh.sum(axis=1)[counted]).astype(float)
         baseline = self._estimate(groups, group_kwh)
         columns: Columns = {
             "group_baseline_kwh": np.where(counted, baseline.total_kwh[group], np.nan),
             "group_actual_kwh": np.where(counted, group_kwh[group], np.nan),
         }
+        if self.task.by_interval:
+            by_interval_kwh = np.column_stack([np.bincount(group[counted], kwh) for kwh in actual_kwh[counted].T])
+            columns |= {"unit_baseline_kwh": baseline.kwh[group], "unit_actual_kwh": by_interval_kwh[group]}
         if self.task.settings.rule == "verified":
             errors = own_errors(self.task.methods[self.name], groups, self.task.window)
             columns["errors"] = np.where(counted[:, None], errors[group], np.nan)

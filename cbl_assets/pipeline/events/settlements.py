@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from datetime import date
+from itertools import chain
 
 import pyarrow as pa
 
@@ -45,4 +46,5 @@ def _settle(programme: Programme, warehouse: Warehouse, pool_id: str) -> None:
         return in_row_groups(pool.amounts(rows)) if rows.num_rows else None
 
     shards = in_threads(warehouse, amounts, range(0, count_keys(warehouse), size))
-    settle_pool(warehouse, pool_id, filter(None, shards), pool.settings, pool.digits)
+    resources = map(pool.of_resources.amounts, filter(None, [pool.resources(warehouse)]))
+    settle_pool(warehouse, pool_id, chain(filter(None, shards), resources), pool.settings, pool.digits)

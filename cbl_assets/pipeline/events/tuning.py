@@ -58,7 +58,7 @@ def choose_methods(warehouse: Warehouse, terms: Terms, first_event_day: date) ->
 
 
 def threshold_rates(
-    warehouse: Warehouse, terms: Terms, window: Window, methods: Mapping[str, Method]
+    warehouse: Warehouse, terms: Terms, window: Window, methods: Mapping[str, Method], direction: int
 ) -> tuple[dict[str, float], str | None]:
     """Each paying method's rate for an event (NaN if there is no day to calibrate on), and a note on its origin."""
     if terms.settlement.rule != "threshold":
@@ -71,13 +71,14 @@ def threshold_rates(
     rates, fit = {}, stored_fit(warehouse, window.day)
     for name, method in methods.items():
         trial = Contender.fitted(method, windows, samples.participants, samples.controls, fit).trial(units)
-        rates[name] = rate_from(trial, impact)
+        rates[name] = rate_from(trial, impact, direction)
     origin = f"{len(windows)} earlier proxy days and a load impact of {impact:.2%} ({source})"
     return rates, f"The threshold rate comes from {origin}."
 
 
-def rate_from(trial: Trial, impact: float) -> float:
-    return announced_rate(optimal_threshold(*trial.totals(trial.served), impact) if trial.served.any() else np.nan)
+def rate_from(trial: Trial, impact: float, direction: int = 1) -> float:
+    baseline_kwh, load_kwh = (direction * kwh for kwh in trial.totals(trial.served))
+    return announced_rate(optimal_threshold(baseline_kwh, load_kwh, impact) if trial.served.any() else np.nan)
 
 
 def announced_rate(rate: float) -> float:

@@ -113,7 +113,7 @@ class Intake:
 
     def give_versions(self, arrivals: Sequence[Arrival]) -> None:
         """For meter and weather files. The first sight of a content counts, even if it is refused."""
-        ranked = [arrival for arrival in arrivals if arrival.file.kind not in (*LIST_KINDS, "unknown")]
+        ranked = [arrival for arrival in arrivals if arrival.file.kind in ("meter", "weather")]
         if not ranked:
             return
         seen = [Version(arrival.sha256 or "", arrival.file.name, arrival.file.modified_ns) for arrival in ranked]

@@ -18,7 +18,9 @@ def reader_hash(programme: Programme, file: FeedFile, *, rejected: bool) -> str:
     grid = (program.timezone, program.interval_minutes)
     if not rejected:
         return fingerprint(grid, feeds.for_file(file.name))
-    return fingerprint(grid, feeds, READER_VERSION, _release())
+    # Whether events may overlap depends on it.
+    participation = programme.settings.settlement.participation
+    return fingerprint(grid, feeds, participation, READER_VERSION, _release())
 
 
 @cache

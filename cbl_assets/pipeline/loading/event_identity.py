@@ -29,7 +29,7 @@ def _same_id(known: KnownEvent, row: Event) -> bool:
 
 
 def _same_call(known: KnownEvent, row: Event) -> bool:
-    return known.event.kind == row.kind
+    return (known.event.kind, known.event.zones) == (row.kind, row.zones)
 
 
 def _same_hours(known: KnownEvent, row: Event) -> bool:

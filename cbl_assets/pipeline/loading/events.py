@@ -20,7 +20,8 @@ from cbl_assets.warehouse.payments.events import KnownEvent, known_events, repla
 def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> int:
     """Replace the events, and mark those that the differences touch. Returns the number listed."""
     clock, known, finished = programme.clock, known_events(warehouse), last_finished_day(warehouse) or date.min
-    listed = read_events_file(file.path, clock=clock, settings=programme.settings.feeds, name=file.name)
+    opt_in = programme.settings.settlement.participation == "opt_in"
+    listed = read_events_file(file.path, clock=clock, settings=programme.settings.feeds, name=file.name, opt_in=opt_in)
     comparison = compare(known, listed, clock, finished)
     # No day is finished after a change of zone, which moves every event.
     if finished > date.min and any(event.measured for event in known):
@@ -55,7 +56,7 @@ def _hold_if_doubtful(file: FeedFile, comparison: Comparison, clock: Clock, fini
     if len(altered) > max(len(paid) / 2, 1):
         hold(
             file,
-            f"it changes the hours or the kind, or lowers the price, of most paid events ({_names(altered)}).",
+            f"it changes the hours, zones or kind, or lowers the price, of most paid events ({_names(altered)}).",
             _amount(altered),
         )
 
@@ -63,7 +64,7 @@ def _hold_if_doubtful(file: FeedFile, comparison: Comparison, clock: Clock, fini
 def _may_pay_less(old: Event, new: Event) -> bool:
     hours, new_hours = ((event.start.timestamp(), event.end.timestamp()) for event in (old, new))
     cheaper = old.price_per_kwh is not None and (new.price_per_kwh is None or new.price_per_kwh < old.price_per_kwh)
-    return hours != new_hours or old.kind != new.kind or cheaper
+    return hours != new_hours or (old.kind, old.zones) != (new.kind, new.zones) or cheaper
 
 
 def _amount(events: list[KnownEvent]) -> Decimal:

@@ -15,6 +15,7 @@ from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.pipeline.loading.events import load_events
 from cbl_assets.pipeline.loading.holds import RefusedFilesError
 from cbl_assets.pipeline.loading.listing import FeedFile, check_kind, check_place, feed_files, stamp_of
+from cbl_assets.pipeline.loading.programme_files import load_commitments, load_prices, load_replies, load_supplied
 from cbl_assets.pipeline.loading.readings import load_readings
 from cbl_assets.pipeline.loading.rereading import ReadAlikeError, unless_it_moves_money
 from cbl_assets.pipeline.loading.roster import load_roster
@@ -31,6 +32,9 @@ log = logging.getLogger(__name__)
 LIST_LOADERS: dict[str, Callable[[Programme, Warehouse, FeedFile], int]] = {
     "meters": load_roster,
     "events": load_events,
+    "replies": load_replies,
+    "prices": load_prices,
+    "commitments": load_commitments,
 }
 
 _BATCH_ROWS_PER_GB = 600_000
@@ -158,6 +162,8 @@ class _Loader:
         [arrival] = arrivals
         if arrival.file.kind == "meter":
             return load_readings(self.intake, self.keys, arrivals, [self._open(arrival.file)])
+        if arrival.file.kind == "baselines":
+            return [self._load_supplied(arrival)]
         load = partial(self._load_weather if arrival.file.kind == "weather" else self._load_list, arrival)
         return [unless_it_moves_money(self.warehouse, load) if arrival.outdated else load()]
 
@@ -166,6 +172,11 @@ class _Loader:
         self.intake.give_versions([arrival])
         reports = load_weather(self.programme, self.warehouse, arrival.file, arrival.delivery, feed)
         return Contents(reports, None, feed.format, feed.assumptions)
+
+    def _load_supplied(self, arrival: Arrival) -> Contents:
+        feed = self._open(arrival.file)
+        rows = load_supplied(self.programme, self.warehouse, arrival.file, arrival.before.file_id, feed)
+        return Contents(rows, None, feed.format, feed.assumptions)
 
     def _load_list(self, arrival: Arrival) -> Contents:
         file = arrival.file

@@ -41,7 +41,8 @@ def inspect_file(path: Path, programme: Programme | None, timezone: str | None) 
             check_place(name, feed_files(programme.folder) if "/" not in name else [])
         if kind_of(name) in LIST_KINDS and (placed or not _opens(reopen)):
             clock = Clock(timezone or "UTC", minutes or _FINEST_MINUTES)
-            return inspect_list(path, kind_of(name), clock=clock, settings=settings, name=name)
+            opt_in = bool(programme and programme.settings.settlement.participation == "opt_in")
+            return inspect_list(path, kind_of(name), clock=clock, settings=settings, name=name, opt_in=opt_in)
         feed, quarantined = reopen(), None
         if placed:
             check_kind(name, feed.kind)

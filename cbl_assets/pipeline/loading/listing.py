@@ -9,8 +9,9 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.core.folder import Folder
 
 # In the order of loading. A list is one file at the top of feeds/; the other kinds are folders.
-LIST_KINDS = ("meters", "events")
-KINDS = (*LIST_KINDS, "meter", "weather")
+LIST_KINDS = ("meters", "events", "replies", "prices", "commitments")
+FOLDER_KINDS = ("meter", "weather", "baselines")
+KINDS = (*LIST_KINDS, *FOLDER_KINDS)
 # What editors, file managers and unfinished transfers leave in a folder.
 _IGNORED_STARTS = (".", "~$", "__macosx", "thumbs.db", "desktop.ini")
 _IGNORED_ENDS = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".bak", "~")
@@ -68,7 +69,7 @@ def kind_of(name: str) -> str:
     """Which feed a path under feeds/ belongs to."""
     top, nested, _ = name.lower().partition("/")
     if nested:
-        return top if top in ("meter", "weather") else "unknown"
+        return top if top in FOLDER_KINDS else "unknown"
     stem = top.partition(".")[0]
     return stem if stem in LIST_KINDS else "unknown"
 
@@ -77,7 +78,7 @@ def check_place(name: str, files: list[FeedFile]) -> None:
     """Refuse a file in no known place, and a list that has a rival."""
     kind = kind_of(name)
     if kind == "unknown":
-        folders = [f"{other}/" for other in KINDS if other not in LIST_KINDS]
+        folders = [f"{other}/" for other in FOLDER_KINDS]
         places = ", ".join(folders + [f"{other}.csv" for other in sorted(LIST_KINDS)])
         raise FeedError(f"no feed belongs here. Use one of {places}, or move it out.")
     rivals = [file.name for file in files if file.kind == kind] if kind in LIST_KINDS else []
@@ -87,5 +88,6 @@ def check_place(name: str, files: list[FeedFile]) -> None:
 
 def check_kind(name: str, found: str) -> None:
     """Refuse readings in the folder for weather, and the other way round."""
-    if found != kind_of(name):
+    expected = kind_of(name)
+    if found != ("meter" if expected == "baselines" else expected):
         raise FeedError(f"this is a {found} file. Move it to feeds/{found}/.")

@@ -29,6 +29,7 @@ from cbl_assets.study.free_riders import CURVE_RATES, PaymentTrial
 from cbl_assets.study.trials import Contender, Trial
 from cbl_assets.warehouse.columns import to_table
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.feeds.schedules import mean_price
 from cbl_assets.warehouse.meters import Who, select_meters
 from cbl_assets.warehouse.readings.panels import Shard
 from cbl_assets.warehouse.studies import Study, latest_event_day, read_study, rewriting, store_calibration
@@ -79,7 +80,7 @@ def _prepare(settings: Settings, warehouse: Warehouse, study: Study) -> tuple[Jo
         rates,
         choice,
         study.load_impact,
-        settings.settlement,
+        _trial_terms(settings.settlement, warehouse),
         minor_digits(settings.program.currency),
     )
     return Job(frame, task), {
@@ -88,6 +89,12 @@ def _prepare(settings: Settings, warehouse: Warehouse, study: Study) -> tuple[Jo
         "threshold_rate": np.array([rates[name] for name in methods]),
         "comparable": np.array([name in comparable for name in methods]),
     }
+
+
+def _trial_terms(settings: SettlementSettings, warehouse: Warehouse) -> SettlementSettings:
+    """The rules are compared on each day's total at one price, since a proxy day has no prices or commitments."""
+    price = mean_price(warehouse) if settings.price_per_kwh is None else settings.price_per_kwh
+    return settings.model_copy(update={"price_per_kwh": price, "per": "event", "curve": None})
 
 
 def _best_rate(trial: Trial, study: Study) -> float:

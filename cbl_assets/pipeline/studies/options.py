@@ -99,7 +99,8 @@ class _Books:
     def read(cls, replay: Replay) -> "_Books":
         ids, settings = [event.event_id for event in replay.events], replay.settings
         runs = {run.event_id: run for run in read_runs(replay.warehouse)}
-        rows = read_measurements(replay.warehouse, ids, replay.meters, grouped=settings.settlement.group_size > 1)
+        grouped = settings.settlement.group_size > 1
+        rows = read_measurements(replay.warehouse, ids, replay.meters, grouped=grouped, named=True)
         reason = rows["reason"].cast(pa.string())
         kept = pc.if_else(pc.match_substring_regex(reason, _OF_THE_TERMS), pa.scalar(None, pa.string()), reason)
         kept = pc.if_else(pc.is_null(rows["actual_kwh"]), "missing_readings", kept)
@@ -151,9 +152,10 @@ class _Books:
             some = rows.filter((number >= first) & (number < end))
             if some.num_rows:
                 renumbered = _with(some, {"event_number": pc.subtract(some["event_number"], first)})
-                amounts = Pool.of(self.runs[first:end], terms, digits).amounts(renumbered)
+                pool = Pool.of(self.replay.warehouse, self.runs[first:end], terms, self.replay.settings.program)
+                amounts = pool.amounts(renumbered)
                 held = to_numpy(pc.is_valid(amounts["reason"]))
-                amount = self._spread(some, np.where(held, 0, to_numpy(amounts["minor"])) / 10**digits)
+                amount = self._spread(some, np.where(held, 0, to_numpy(amounts["minor"].fill_null(0))) / 10**digits)
                 owed += amount
                 waiting += amount[self._spread(some, held).any(axis=1)].sum() if ended else 0
         return owed, float(waiting)

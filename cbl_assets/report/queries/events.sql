@@ -41,5 +41,5 @@ select
     reduction_kwh + t.above_kwh as high_kwh
 from events as e
 left join totals as t using (event_id)
-where e.kind = 'reduce'
+where e.kind in ('reduce', 'increase')
 order by e.day, e.starts_at, event_id

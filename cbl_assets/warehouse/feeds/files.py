@@ -69,6 +69,11 @@ def unusable_files(warehouse: Warehouse) -> list[FileRecord]:
     return _records(warehouse, "present and error is not null")
 
 
+def has_unusable_list(warehouse: Warehouse) -> bool:
+    """Whether the events or the meters may be other than those in force."""
+    return any(record.kind in ("events", "meters") for record in unusable_files(warehouse))
+
+
 def outranked_files(warehouse: Warehouse) -> list[FileRecord]:
     """Those in feeds/ that brought values which lose to a file loaded before them."""
     return _records(warehouse, "present and outranked_values > 0")

@@ -11,8 +11,12 @@ from cbl_assets.warehouse.database import Warehouse
 # Less than this is a gap, which validation deals with; more is a day that a payment cannot do without.
 _EVENT_DAY_MINUTES, _OTHER_DAY_MINUTES = 2 * 60, 12 * 60
 _PAYMENTS = """(
-    select event_id, meter_key, coalesce(abs(amount), 0) as amount, day as event_day, last_day, reads_from
-    from settlements
+    select event_id, meter_key, coalesce(abs(amount), member_amount, 0) as amount,
+        day as event_day, last_day, reads_from
+    from (from settlements where meter_key is not null) left join (
+        select event_id, resource_id, (sum(abs(amount)) / count(meter_key))::decimal(18, 4) as member_amount
+        from settlements where resource_id is not null group by all
+    ) using (event_id, resource_id)
     inner join (select event_id, day, last_day, reads_from from event_runs where not closed) using (event_id)
 )"""
 

@@ -45,8 +45,10 @@ def replace_roster(warehouse: Warehouse, listed: pa.Table) -> None:
 
 
 def _standing_differs(warehouse: Warehouse, day: date) -> bool:
+    # Many meters files have a zone for other purposes.
+    zone = "if(exists (from events where zones is not null) or exists (from prices where zone is not null), zone, null)"
     before, after = (
-        f"""select meter_key, role, segment, station_id from {table}
+        f"""select meter_key, role, segment, station_id, {zone}, resource_id, baseline_kw, replaces from {table}
         where $day between coalesce(enrolled_from, $day) and coalesce(enrolled_to, $day)"""
         for table in ("(from given except from roster)", "(from roster except from given)")
     )

@@ -13,15 +13,22 @@ from cbl_assets.core.atomic import replacing
 from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.money import minor_digits
-from cbl_assets.core.spreadsheet import FORMULA_START
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.engine import literal
+from cbl_assets.warehouse.engine import as_spreadsheet_text, literal
+from cbl_assets.warehouse.payments.capacity import has_capacity
 from cbl_assets.warehouse.payments.export_journal import Batch, is_lost, read_batches, read_journal, write_journal
 from cbl_assets.warehouse.payments.reconciliation import take_in_journal, why_exports_wait
 
-_EMPTY = Batch(
-    number=0, first_entry_id=1, last_entry_id=0, amount=Decimal(0), path="", created_at=datetime.min, written=True
-)
+
+def _empty(itemised: bool) -> Batch:
+    span = {"number": 0, "first_entry_id": 1, "last_entry_id": 0}
+    return Batch(**span, amount=Decimal(0), path="", created_at=datetime.min, written=True, itemised=itemised)
+
+
+def _is_itemised(warehouse: Warehouse) -> bool:
+    """Whether the programme uses resources or capacity, or ever has."""
+    named = "select count(resource_id) from (select resource_id from roster union all select resource_id from ledger)"
+    return has_capacity(warehouse) or bool(warehouse.value(named))
 
 
 def update_journal(folder: Folder, warehouse: Warehouse) -> None:
@@ -41,7 +48,7 @@ def export_next(folder: Folder, warehouse: Warehouse, out: Path) -> Batch | None
     unbilled = "from ledger where entry_id > (select coalesce(max(last_entry_id), 0) from batches)"
     if not batch and not warehouse.value(f"select count(*) {unbilled}"):
         if not out.exists():
-            _write(warehouse, _EMPTY, out)
+            _write(warehouse, _empty(_is_itemised(warehouse)), out)
         return None
     _require_reconciled(folder, warehouse)
     _refuse_to_overwrite(folder, warehouse, out, batch)
@@ -49,7 +56,8 @@ def export_next(folder: Folder, warehouse: Warehouse, out: Path) -> Batch | None
         with warehouse.transaction():
             warehouse.execute(
                 f"""insert into batches select (select count(*) + 1 from batches), min(entry_id), max(entry_id),
-                sum(amount), '', now(), false {unbilled}"""
+                sum(amount), '', now(), false, $itemised {unbilled}""",
+                itemised=_is_itemised(warehouse),
             )
             warehouse.mark_changed("ledger")
     return _send(folder, warehouse, out)
@@ -103,7 +111,7 @@ def _refuse_to_overwrite(folder: Folder, warehouse: Warehouse, out: Path, batch:
     if (
         out.exists()
         and out.stat().st_size
-        and not any(_holds(folder, warehouse, out, known) for known in (_EMPTY, batch) if known)
+        and not any(_holds(folder, warehouse, out, known) for known in (_empty(False), _empty(True), batch) if known)
     ):
         raise UsageError(f"{out} exists, and may hold a batch not yet billed. Move it, or choose another name.")
 
@@ -116,16 +124,17 @@ def _holds(folder: Folder, warehouse: Warehouse, path: Path, batch: Batch) -> bo
 
 def _write(warehouse: Warehouse, batch: Batch, out: Path) -> None:
     currency = warehouse.recall("settings")["currency"]
-    event_id, meter_id = (
-        f"if(regexp_matches({name}, {literal(FORMULA_START)}), '''' || {name}, {name}) as {name}"
-        for name in ("event_id", "meter_id")
-    )
+    event_id, meter_id, resource_id = map(as_spreadsheet_text, ("event_id", "meter_id", "resource_id"))
+    items = f", {resource_id}, kind" if batch.itemised else ""
+    period = "' (capacity for ' || period_first || ' to ' || period_last || ')'"
     with replacing(out) as draft:
         warehouse.execute(
             f"""copy (
                 select {batch.number} as batch, entry_id, {event_id}, {meter_id},
-                    amount::decimal(18, {minor_digits(currency)}) as amount, {literal(currency)} as currency, reason,
-                    strftime(recorded_at at time zone 'UTC', '%Y-%m-%dT%H:%M:%SZ') as recorded_at
-                from ledger where entry_id between {batch.first_entry_id} and {batch.last_entry_id} order by entry_id
+                    amount::decimal(18, {minor_digits(currency)}) as amount, {literal(currency)} as currency,
+                    concat(reason, {period}) as reason,
+                    strftime(recorded_at at time zone 'UTC', '%Y-%m-%dT%H:%M:%SZ') as recorded_at{items}
+                from ledger_entries
+                where entry_id between {batch.first_entry_id} and {batch.last_entry_id} order by entry_id
             ) to {literal(draft)} (format csv, header, compression none, use_tmp_file false)"""
         )

@@ -16,6 +16,7 @@ class Closing:
     """What closing through a day freezes, and what it leaves unpaid for good."""
 
     events: int
+    periods: int  # of capacity
     booked: Decimal
     held: list[HeldPayments]
     pending: PendingRestatements | None
@@ -29,7 +30,7 @@ def closed_through(warehouse: Warehouse) -> date | None:
 
 def unusable_lists(warehouse: Warehouse) -> list[str]:
     """The rejected or held files that say who is paid for what, as against those of readings."""
-    return _unusable(warehouse, "kind not in ('meter', 'weather', 'unknown')")
+    return _unusable(warehouse, "kind not in ('meter', 'weather', 'baselines', 'unknown')")
 
 
 def _unusable(warehouse: Warehouse, where: str = "true") -> list[str]:
@@ -38,10 +39,12 @@ def _unusable(warehouse: Warehouse, where: str = "true") -> list[str]:
 
 def closing_through(warehouse: Warehouse, through: date) -> Closing:
     events = f"select event_id from event_runs where {_CLOSING}"
+    ending = f"period_last <= $day and period_last > '{closed_through(warehouse) or date.min}'"
     return Closing(
         events=warehouse.value(f"select count(*) from ({events})", day=through),
+        periods=warehouse.value(f"select count(*) from capacity_periods where {ending}", day=through),
         booked=warehouse.value(
-            f"select coalesce(sum(amount), 0) from ledger where event_id in ({events})", day=through
+            f"select coalesce(sum(amount), 0) from ledger where event_id in ({events}) or {ending}", day=through
         ),
         held=held_payments(warehouse, through),
         pending=pending_restatements(warehouse, through),
@@ -63,5 +66,13 @@ def freeze_events(warehouse: Warehouse, through: date) -> None:
 
 
 def count_closed_holds(warehouse: Warehouse) -> int:
-    closed = "event_id in (select event_id from event_runs where closed)"
-    return int(warehouse.value(f"select count(*) from settlements where {closed} and status = 'held'"))
+    return int(
+        warehouse.value(
+            """select count(*) + (
+                select count(*) from capacity_settlements where status = 'held' and period_last <= $day
+            )
+            from settlements semi join (from event_runs where closed) using (event_id)
+            where status = 'held' and (meter_key is null or resource_id is null)""",
+            day=closed_through(warehouse) or date.min,
+        )
+    )

@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.days import IS_PAID
 from cbl_assets.warehouse.staleness import Reason, mark_events
 
 
@@ -24,6 +25,7 @@ class EventRun:
     frozen: bool  # by `cbl close`, for good
     closed: bool  # frozen, or dated among the closed days
     provisional: bool = False
+    direction: int = 1
 
 
 def read_run(warehouse: Warehouse, event_id: str) -> EventRun | None:
@@ -51,9 +53,7 @@ def record_run(warehouse: Warehouse, run: EventRun) -> None:
 
 
 def count_unmeasured(warehouse: Warehouse) -> int:
-    return int(
-        warehouse.value("select count(*) from events anti join event_runs using (event_id) where kind = 'reduce'")
-    )
+    return int(warehouse.value(f"select count(*) from events anti join event_runs using (event_id) where {IS_PAID}"))
 
 
 def days_with_work(warehouse: Warehouse) -> list[date]:

@@ -8,7 +8,8 @@ from decimal import Decimal
 from cbl_assets.core.clock import Clock, utc
 from cbl_assets.core.events import Event, Window
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.days import read_events
+from cbl_assets.warehouse.days import IS_PAID, read_events
+from cbl_assets.warehouse.feeds.replies import bind_replies
 from cbl_assets.warehouse.staleness import Reason, mark_events, mark_events_reading
 
 
@@ -32,7 +33,8 @@ def known_events(warehouse: Warehouse) -> list[KnownEvent]:
             union all select event_id, listed_id, day, last_day, false from former_events
         ),
         amounts as (
-            select event_id, abs(sum(amount)) as amount from ledger group by all
+            select event_id, sum(abs(amount)) as amount
+            from (select event_id, sum(amount) as amount from ledger group by event_id, meter_id) group by all
             union all select event_id, sum(amount) from settlements where status = 'provisional' group by all
         )
         select
@@ -63,6 +65,7 @@ def replace_events(
             warehouse.insert("events", **_row(event, listed_id, clock))
     for event, listed_id in gone:
         warehouse.insert("former_events", **_row(event, listed_id, clock), cancelled=False)
+    bind_replies(warehouse)
     warehouse.mark_changed("events")
 
 
@@ -77,7 +80,7 @@ def _mark_if_changed(
     # The same instants lie on other days after a change of zone.
     if before and after and len(spans) == 1 and before.event == _as_stored(after):
         return
-    reason = Reason.EDITED if after and after.kind == "reduce" else Reason.WITHDRAWN
+    reason = Reason.EDITED if after and after.is_paid else Reason.WITHDRAWN
     mark_events(warehouse, reason, "event_id = $id", id=event_id)
     for first, last in spans:
         mark_events_reading(warehouse, Reason.OTHER_EVENT, first, last)
@@ -99,6 +102,7 @@ def _row(event: Event, listed_id: str | None, clock: Clock) -> dict[str, object]
         "ends_at": event.end,
         "notified_at": event.notified_at,
         "price_per_kwh": event.price_per_kwh,
+        "zones": list(event.zones) or None,
         "day": window.day,
         "last_day": window.last_day,
     }
@@ -116,6 +120,6 @@ def booked_id(warehouse: Warehouse, name: str) -> str:
 
 
 def first_paid_day(warehouse: Warehouse, first: date, last: date) -> date | None:
-    query = "select min(day) from events where kind = 'reduce' and day between $first and $last"
+    query = f"select min(day) from events where {IS_PAID} and day between $first and $last"
     day: date | None = warehouse.value(query, first=first, last=last)
     return day

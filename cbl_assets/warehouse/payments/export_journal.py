@@ -23,6 +23,7 @@ class Batch(BaseModel, frozen=True):
     path: str
     created_at: datetime
     written: bool
+    itemised: bool = False  # its file has the columns resource_id and kind
 
     @property
     def entries(self) -> int:

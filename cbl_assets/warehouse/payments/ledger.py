@@ -1,5 +1,9 @@
-"""The append-only ledger. `book_differences` writes to it, and after a restore so does `reconciliation`."""
+"""The append-only ledger. `book_differences` and `book_capacity` write to it, and after a restore `reconciliation`.
 
+An entry's `meter_id` is its payee: a meter, or a named resource, in which case `resource_id` repeats it.
+"""
+
+from datetime import date
 from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
@@ -13,24 +17,53 @@ def last_entry_id(warehouse: Warehouse) -> int:
 
 
 def differences(table: str, events: str) -> str:
-    """A query: per event and meter, what is booked and what is due, where they differ."""
+    """A query: per event and payee, what is booked and what is due, where they differ."""
+    due = f"""select event_id, coalesce(resource_id, meter_id) as meter_id, resource_id, amount as due
+        from {table} left join meter_keys using (meter_key) where status = 'settled' and amount <> 0 and {events}"""
+    return _differences(due, "event_id", events)
+
+
+def capacity_differences(table: str) -> str:
+    """The same per capacity period and payee."""
+    due = f"""select period_first, period_last, resource_id as meter_id, if(is_named, resource_id, null) as resource_id,
+        amount as due from {table} where status = 'settled' and amount <> 0"""
+    return _differences(due, "period_first, period_last", "event_id is null")
+
+
+def _differences(due: str, occasion: str, entries: str) -> str:
     return f"""
-        select event_id, meter_id, coalesce(booked, 0) as booked, coalesce(due, 0) as due
-        from (
-            select event_id, meter_id, amount as due from {table} inner join meter_keys using (meter_key)
-            where status = 'settled' and amount <> 0 and {events}
-        ) full join (
-            select event_id, meter_id, sum(amount) as booked from ledger where {events} group by all
-        ) using (event_id, meter_id)
+        select {occasion}, meter_id, if(due is null, booked_to, resource_id) as resource_id,
+            coalesce(booked, 0) as booked, coalesce(due, 0) as due
+        from ({due}) full join (
+            select {occasion}, meter_id, max(resource_id) as booked_to, sum(amount) as booked
+            from ledger where {entries} group by all
+        ) using ({occasion}, meter_id)
         where coalesce(booked, 0) <> coalesce(due, 0)"""
+
+
+def book_capacity(warehouse: Warehouse, reason: Reason, closed_through: date) -> None:
+    """Add an entry wherever an open period's amount is not what the ledger holds. A payee's first is "settled"."""
+    warehouse.execute(
+        f"""insert into ledger by name
+        select $last + row_number() over (order by period_first, meter_id) as entry_id, meter_id, resource_id,
+            period_first, period_last, due - booked as amount, now() as recorded_at,
+            if((period_first, meter_id) in (select (period_first, meter_id) from ledger where event_id is null),
+                $reason, '{Reason.SETTLED}') as reason
+        from ({capacity_differences("capacity_settlements")}) where period_last > $closed""",
+        last=last_entry_id(warehouse),
+        reason=reason.value,
+        closed=closed_through,
+    )
+    warehouse.mark_changed("ledger")
 
 
 def book_differences(warehouse: Warehouse, pool: str) -> None:
     """Add an entry wherever an open event's settled amount is not what the ledger holds for it."""
     for event_id, reason in _reasons(warehouse, pool).items():
         warehouse.execute(
-            f"""insert into ledger
-            select $last + row_number() over (order by meter_id), event_id, meter_id, due - booked, $reason, now()
+            f"""insert into ledger (entry_id, event_id, meter_id, resource_id, amount, reason, recorded_at)
+            select $last + row_number() over (order by meter_id), event_id, meter_id, resource_id, due - booked,
+                $reason, now()
             from ({differences("settlements", "event_id = $event_id")})""",
             last=last_entry_id(warehouse),
             reason=reason,
@@ -73,14 +106,15 @@ def _reason(event_id: str, marks: list[tuple[str, ...]]) -> str:
     )
 
 
-def entries_of(warehouse: Warehouse, event_id: str, meter_id: str) -> list[tuple]:
-    """Each entry's id, instant, amount, reason and billing batch."""
+def entries_of(warehouse: Warehouse, occasion: str | date, meter_id: str) -> list[tuple]:
+    """For an event, or the capacity period that begins on a day: each entry's id, instant, amount, reason and batch."""
     return warehouse.rows(
-        """select entry_id, epoch(recorded_at), l.amount, reason, batch
+        f"""select entry_id, epoch(recorded_at), l.amount, reason, batch
         from ledger as l left join batches on entry_id between first_entry_id and last_entry_id
-        where meter_id = $meter_id and event_id = $event_id order by entry_id""",
+        where meter_id = $meter_id and {"event_id" if isinstance(occasion, str) else "period_first"} = $occasion
+        order by entry_id""",
         meter_id=meter_id,
-        event_id=event_id,
+        occasion=occasion,
     )
 
 
@@ -103,6 +137,7 @@ def unbooked_amount(warehouse: Warehouse) -> Decimal:
     counted = f"coalesce(event_id not in ({waiting}), true)"
     difference: Decimal = warehouse.value(
         f"""select (select coalesce(sum(amount), 0) from settlements where status = 'settled' and {counted})
+        + (select coalesce(sum(amount), 0) from capacity_settlements where status = 'settled')
         - (select coalesce(sum(amount), 0) from ledger where {counted})"""
     )
     return difference

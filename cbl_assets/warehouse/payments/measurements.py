@@ -59,20 +59,20 @@ def baseline_and_load(warehouse: Warehouse, event_id: str, meter_key: int, metho
 
 
 def read_measurements(
-    warehouse: Warehouse, event_ids: Sequence[str], whose: tuple[int, int] | pa.Table, *, grouped: bool
+    warehouse: Warehouse, event_ids: Sequence[str], whose: tuple[int, int] | pa.Table, *, grouped: bool, named: bool
 ) -> pa.Table:
     """Those of a range of units, or of a table of meters.
 
-    With `event_number`, and `member`, which orders the meters for a tie over a group's odd cent.
+    With `event_number`, and `member`, which orders the meters for a tie over a group's odd cent. `named` adds meter_id.
     """
     chosen, tables = "meter_key in (select meter_key from chosen)", {"chosen": whose}
     if isinstance(whose, tuple):
         chosen, tables = f"unit_key between {whose[0]} and {whose[1]}", {}
-    member, ids = "meter_key", ""
-    if grouped:
-        member, ids = "dense_rank() over (order by meter_id)", "inner join meter_keys using (meter_key)"
+    member = "dense_rank() over (order by meter_id)" if grouped else "meter_key"
+    ids = "inner join meter_keys using (meter_key)" if grouped or named else ""
     return warehouse.arrow(
-        f"""select m.*, {member} as member, list_position($ids::varchar[], event_id) - 1 as event_number
+        f"""select m.*, {"meter_id," * named} {member} as member,
+            list_position($ids::varchar[], event_id) - 1 as event_number
         from measurements as m {ids}
         where {chosen} and event_id in (select unnest($ids::varchar[]))""",
         ids=list(event_ids),
@@ -80,11 +80,53 @@ def read_measurements(
     )
 
 
+def netted_resources(warehouse: Warehouse, event_ids: Sequence[str], *, count_held_as_zero: bool) -> pa.Table:
+    """As `read_measurements`, with a row for each event and named resource, and its members' `zones`."""
+    # These holds say nothing about the member, so they cannot be taken for a failure to deliver.
+    of_the_event = "('day_pending', 'day_blocked', 'outage', 'overlapping_events', 'no_period', 'no_threshold_rate')"
+    return warehouse.arrow(
+        f"""with members as (
+            select m.*, meter_id, split_part(reason, ':', 1) as cause,
+                coalesce(cause in {of_the_event} or (reason is not null and not $as_zero), false) as holds
+            from measurements as m inner join meter_keys using (meter_key)
+            where resource_id is not null and event_id in (select unnest($ids::varchar[]))
+        ), intervals as (
+            select event_id, resource_id, list(baseline_kwh order by place) as unit_baseline_kwh,
+                list(actual_kwh order by place) as unit_actual_kwh
+            from (
+                select event_id, resource_id, place, fsum(baseline_kwh) as baseline_kwh, fsum(actual_kwh) as actual_kwh
+                from (
+                    select event_id, resource_id, generate_subscripts(unit_baseline_kwh, 1) as place,
+                        unnest(unit_baseline_kwh) as baseline_kwh, unnest(unit_actual_kwh) as actual_kwh
+                    from members where reason is null
+                ) group by all
+            ) group by all
+        ), totals as (
+            select event_id, resource_id, min(method) as method, max(threshold_rate) as threshold_rate,
+                coalesce(fsum(baseline_kwh) filter (reason is null), 0) as baseline_kwh,
+                coalesce(fsum(actual_kwh) filter (reason is null), 0) as actual_kwh,
+                min(zone) as zone, list(distinct zone) as zones,
+                coalesce(
+                    min(reason) filter (cause in {of_the_event}),
+                    'member_held: ' || min('meter ' || meter_id || ' is held for ' || cause) filter (holds)
+                ) as reason
+            from members group by all
+        )
+        select *, dense_rank() over (order by resource_id) as unit_key,
+            list_position($ids::varchar[], event_id) - 1 as event_number,
+            null::integer as meter_key, null::varchar as meter_id, null::double[] as errors,
+            null::date[] as reference_days, null::double as group_baseline_kwh, null::double as group_actual_kwh
+        from totals left join intervals using (event_id, resource_id)""",
+        ids=list(event_ids),
+        as_zero=count_held_as_zero,
+    )
+
+
 def summed_reduction(warehouse: Warehouse, after: date, through: date) -> tuple[float | None, float | None]:
-    """The reduction and the gross baseline over the up-to-date events of a span, in kWh."""
+    """What was delivered and the gross baseline over the up-to-date events of a span, in kWh."""
     reduction_kwh, baseline_kwh = warehouse.rows(
         """select
-            sum((baseline_kwh - actual_kwh)::decimal(28, 6))::double,
+            sum((direction * (baseline_kwh - actual_kwh))::decimal(28, 6))::double,
             sum(abs(baseline_kwh)::decimal(28, 6))::double
         from measurements inner join event_runs using (event_id)
         where day > $after and last_day <= $through and (reason is null or reason like 'no_threshold_rate%')

@@ -10,6 +10,8 @@ from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.ledger import OPEN_IN_POOL, differences
 from cbl_assets.warehouse.staleness import Reason, mark_days, mark_open_events
 
+# Which row of `settlements`: a meter's, or a named resource's.
+_PAYMENT = "(event_id, coalesce(meter_key, -1), if(meter_key is null, resource_id, ''))"
 _REVIEWED = f"""event_id in (
     select event_id from stale_events group by event_id
     having bool_or(reason = '{Reason.UPGRADE}') and not bool_or(reason in ('{Reason.RESTATED}', '{Reason.WITHDRAWN}'))
@@ -51,18 +53,20 @@ def keeping_booked_amounts(warehouse: Warehouse, pool: str) -> Iterator[None]:
     warehouse.execute(f"create or replace temp table as_booked as from settlements where {OPEN_IN_POOL}", pool=pool)
     yield
     # A meter with no new row has been taken out by the operator, which is booked as ever.
-    has_row = "(event_id, meter_key) in (select (event_id, meter_key) from settlements)"
+    has_row = f"{_PAYMENT} in (select {_PAYMENT} from settlements)"
     warehouse.execute(
         f"""create or replace temp table kept as
-        from ({differences("settlements", OPEN_IN_POOL)}) inner join meter_keys using (meter_id)
-        where {_REVIEWED} or ({waiting} and {has_row})""",
+        from (
+            select d.*, if(resource_id is null, meter_key, null) as meter_key
+            from ({differences("settlements", OPEN_IN_POOL)}) as d left join meter_keys using (meter_id)
+        ) where {_REVIEWED} or ({waiting} and {has_row})""",
         pool=pool,
     )
-    is_kept = "(event_id, meter_key) in (select (event_id, meter_key) from kept)"
+    is_kept = f"{_PAYMENT} in (select {_PAYMENT} from kept)"
     warehouse.execute(f"delete from settlements where {is_kept}")
     warehouse.execute(f"insert into settlements from as_booked where {is_kept}")
     warehouse.execute(f"delete from pending_restatements where {OPEN_IN_POOL}", pool=pool)
-    warehouse.execute("insert into pending_restatements select event_id, meter_id, booked, due from kept")
+    warehouse.execute("insert into pending_restatements select event_id, meter_id, booked, due, resource_id from kept")
     warehouse.execute("drop table as_booked")
 
 

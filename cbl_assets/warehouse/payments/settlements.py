@@ -16,6 +16,7 @@ _IN_POOL = "event_id in (select event_id from event_runs where pool = $pool)"
 _CLOSED = "event_id in (select event_id from event_runs where pool = $pool and closed)"
 # In a release, before the id of an event that a meter's period no longer waits for.
 _LEFT_OUT = "net without "
+_PAYEE = "(if(resource_id is null, meter_key, -1), coalesce(resource_id, ''))"
 
 
 def settle_pool(
@@ -35,10 +36,12 @@ def settle_pool(
                 _insert(warehouse, rows, settings, digits, closed=True)
         if len(closed) > 1:
             _wait_for_held_events(warehouse, pool)
+    _hold_members(warehouse, pool)
     book_differences(warehouse, pool)
     warehouse.execute(f"delete from closed_changes where {_IN_POOL}", pool=pool)
     if any(closed.values()):
-        warehouse.execute(f"insert into closed_changes {differences('closed_now', _CLOSED)}", pool=pool)
+        columns = "event_id, meter_id, resource_id, booked_amount, current_amount"
+        warehouse.execute(f"insert into closed_changes ({columns}) {differences('closed_now', _CLOSED)}", pool=pool)
     warehouse.execute(f"delete from stale_events where {_IN_POOL}", pool=pool)
     withdrawn = "not closed and event_id not in (select event_id from event_intervals)"
     warehouse.execute(f"delete from event_runs where pool = $pool and {withdrawn}", pool=pool)
@@ -46,12 +49,13 @@ def settle_pool(
 
 
 def _insert(warehouse: Warehouse, rows: pa.Table, settings: SettlementSettings, digits: int, *, closed: bool) -> None:
+    terms = "mean_price as price_per_kwh, committed_kwh" if "mean_price" in rows.column_names else "price_per_kwh"
     warehouse.execute(
         f"""insert into {"closed_now" if closed else "settlements"} by name
         select
             event_id, meter_key, method, $rule as rule, baseline_kwh, actual_kwh, reason, reference_days,
-            price_per_kwh, threshold_rate, p_value, group_baseline_kwh, group_actual_kwh,
-            if($grouped, unit_key, null) as group_key,
+            {terms}, resource_id, threshold_rate, p_value, group_baseline_kwh, group_actual_kwh,
+            if($grouped and resource_id is null, unit_key, null) as group_key,
             if(reason is null, minor::decimal(14, 0) * {Decimal(1).scaleb(-digits):f}, null) as amount,
             case when reason is not null then 'held' when provisional then 'provisional' else 'settled' end as status
         from paid inner join event_runs using (event_id) where closed = $closed""",
@@ -62,6 +66,22 @@ def _insert(warehouse: Warehouse, rows: pa.Table, settings: SettlementSettings, 
     )
 
 
+def _hold_members(warehouse: Warehouse, pool: str) -> None:
+    """Members share the status of their resource, unless they are held themselves."""
+    held = warehouse.arrow(
+        f"select event_id, resource_id, reason from settlements where meter_key is null and status = 'held' "
+        f"and {OPEN_IN_POOL}",
+        pool=pool,
+    )
+    if held:
+        warehouse.execute(
+            """update settlements as s set status = 'held',
+                reason = concat('resource_held: its resource ', s.resource_id, ' is held (', held.reason, ')')
+            from held where s.event_id = held.event_id and s.resource_id = held.resource_id and s.reason is null""",
+            held=held,
+        )
+
+
 def _wait_for_held_events(warehouse: Warehouse, pool: str) -> None:
     """Hold the rest of a meter's period while one of its events is held, unless the operator has let that one go.
 
@@ -70,17 +90,20 @@ def _wait_for_held_events(warehouse: Warehouse, pool: str) -> None:
     warehouse.execute(
         f"""create or replace temp table awaited as
         with payments as (
-            select meter_key, event_id, status, reason, day
+            select {_PAYEE} as payee, meter_key, resource_id, event_id, status, reason, day
             from (from settlements where {OPEN_IN_POOL} union all from closed_now)
             inner join event_runs using (event_id)
         ),
-        firsts as (select meter_key, min(day) as first_day from payments where status <> 'held' group by meter_key)
-        select meter_key, arg_min(event_id, (day, event_id)) as awaited_id
-        from payments as p inner join firsts using (meter_key)
-        where status = 'held' and not (starts_with(reason, 'insufficient_history') and day < first_day) and not exists (
-            from releases as r where r.meter_key = p.meter_key and list_contains(checks, '{_LEFT_OUT}' || event_id)
-        )
-        group by meter_key""",
+        let_go as (
+            select payee, event_id from payments inner join releases using (meter_key)
+            where list_contains(checks, '{_LEFT_OUT}' || event_id)
+        ),
+        payees as (from payments where meter_key is null or resource_id is null),
+        firsts as (select payee, min(day) as first_day from payees where status <> 'held' group by payee)
+        select payee, arg_min(event_id, (day, event_id)) as awaited_id
+        from payees inner join firsts using (payee) anti join let_go using (payee, event_id)
+        where status = 'held' and not (contains(reason, 'insufficient_history') and day < first_day)
+        group by payee""",
         pool=pool,
     )
     for table, events in (("settlements", OPEN_IN_POOL), ("closed_now", _CLOSED)):
@@ -88,7 +111,7 @@ def _wait_for_held_events(warehouse: Warehouse, pool: str) -> None:
             f"""update {table} as s set status = 'held', amount = null, reason = concat(
                 'period_incomplete: the period is netted as a whole, and this meter is held in event ', awaited_id
             )
-            from awaited where s.meter_key = awaited.meter_key and status = 'settled' and {events}""",
+            from awaited where {_PAYEE} = payee and amount is not null and status = 'settled' and {events}""",
             pool=pool,
         )
 
@@ -117,7 +140,22 @@ def read_settlement(warehouse: Warehouse, event_id: str, meter_key: int) -> dict
     return next(iter(rows), None)
 
 
+def read_resource(warehouse: Warehouse, event_id: str, resource_id: str) -> list[dict[str, Any]]:
+    """A named resource's row, and then its members' by id."""
+    return warehouse.records(
+        """from settlements left join meter_keys using (meter_key)
+        where event_id = $id and resource_id = $resource order by meter_id nulls first""",
+        id=event_id,
+        resource=resource_id,
+    )
+
+
 def totals_by_status(warehouse: Warehouse) -> dict[str, tuple[int, Decimal]]:
     """The number of payments and their amount."""
-    rows = warehouse.rows("select status, count(*), coalesce(sum(amount), 0) from settlements group by status")
+    rows = warehouse.rows(
+        """select status, count(*), coalesce(sum(amount), 0) from (
+            select status, amount from settlements where meter_key is null or resource_id is null
+            union all select status, amount from capacity_settlements
+        ) group by status"""
+    )
     return {status: (count, amount) for status, count, amount in rows}

@@ -32,21 +32,23 @@ class HeldPayments:
     count: int
     event_ids: list[str]  # in the order of their days
     at_stake: Decimal | None  # of those that have a baseline; None if none has
-    meter_id: str  # this and the next two are of the payment with most at stake
+    meter_id: str  # this and the next three are of the payment with most at stake
     reason: str
     clears_with: str
+    is_resource: bool  # then `meter_id` is a resource's
 
 
+_OCCASION = "coalesce(event_id, 'capacity to ' || day)"
 # The text by which a held payment is known to have been reported.
-_SUBJECT = "concat_ws(' ', event_id, cause, meter_key)"
+_SUBJECT = f"concat_ws(' ', {_OCCASION}, cause, coalesce(meter_key::varchar, meter_id))"
 _UNREPORTED = f"""not closed and cause not in ('day_pending', 'day_blocked')
     and {_SUBJECT} not in (select subject from alert_subjects where code = 'payments_held')"""
 
 
 def _by_cause(warehouse: Warehouse, where: str) -> list[HeldPayments]:
     rows = warehouse.rows(
-        f"""select cause, count(*), list(distinct (day, event_id)), sum(amount_at_stake::decimal(38, 8)),
-            arg_max((meter_id, reason, clears_with), (coalesce(amount_at_stake, 0), meter_id, event_id))
+        f"""select cause, count(*), list(distinct (day, {_OCCASION})), sum(amount_at_stake::decimal(38, 8)),
+            arg_max((meter_id, reason, clears_with, is_resource), (coalesce(amount_at_stake, 0), meter_id, {_OCCASION}))
         from payment_holds where {where} group by cause order by 4 desc nulls last, 2 desc, cause"""
     )
     return [

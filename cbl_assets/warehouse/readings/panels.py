@@ -28,6 +28,7 @@ class Frame:
     weather: Weather
     stations: tuple[str, ...]  # the weather's first rows; the next is their mean, for meters with no station named
     unread_days: tuple[date, ...] = ()  # nothing will look at their load, so they are left as gaps
+    inherited_before: date | None = None  # before this day, a meter has the load of those that it replaces
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +75,26 @@ def meter_days_query(frame: Frame, keys: Ints) -> str:
     days = f"day between {literal(first)} and {literal(last)}"
     if frame.unread_days:
         days = f"day in ({', '.join(literal(day) for day in days_from(first, last) if day not in frame.unread_days)})"
-    return f"""
+    own = f"""
         select day, meter_key, kwh, quality, (flags & ~coalesce(reviewed, 0))::utinyint as flags
         from meter_days
         left join (select day, meter_key, bit_or(flags) as reviewed from releases group by all) using (day, meter_key)
-        where {days} and {among(keys)}"""
+        where {days}"""
+    if frame.inherited_before is None:
+        return f"{own} and {among(keys)}"
+    return f"""{own} and {among(keys)} union all
+        select old.* replace (heirs.meter_key as meter_key) from ({own}) as old
+        inner join (from inherited_days where {among(keys)}) as heirs on old.meter_key = from_key
+        where day < least(before_day, {literal(frame.inherited_before)})"""
 
 
 def read_panel(warehouse: Warehouse, frame: Frame, meters: pa.Table) -> Panel:
+    return read_shard(warehouse, frame, meters).panel
+
+
+def read_shard(warehouse: Warehouse, frame: Frame, meters: pa.Table) -> Shard:
     query = meter_days_query(frame, to_numpy(meters["meter_key"]))
-    return build_shard(frame, meters, {"days": warehouse.arrow(query, shard=meters.select(["meter_key"]))}).panel
+    return build_shard(frame, meters, {"days": warehouse.arrow(query, shard=meters.select(["meter_key"]))})
 
 
 def build_shard(frame: Frame, meters: pa.Table, tables: dict[str, pa.Table]) -> Shard:
@@ -126,6 +137,7 @@ def build_shard(frame: Frame, meters: pa.Table, tables: dict[str, pa.Table]) -> 
         segment=to_numpy(meters["segment"]),
         is_control=is_control,
         repeated=repeated,
+        baseline_kw=to_numpy(meters["baseline_kw"]),
     )
     return Shard(panel, meters, flags, tables)
 

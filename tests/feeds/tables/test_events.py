@@ -242,7 +242,7 @@ def test_a_reward_in_points_is_never_offered_as_the_price(events):
 
 def test_a_list_of_several_programmes_events_asks_which_is_this_one(events):
     content = "offre;datedebut;datefin\nA;2024-01-15T11:00Z;2024-01-15T14:00Z\nB;2024-01-15T11:00Z;2024-01-15T15:00Z\n"
-    _, _, only_b = question(events, content, "whom each event calls").answers
+    *_, only_b = question(events, content, "whom each event calls").answers
     assert spans(events(content, **mapping_of(only_b))) == [("2024-01-15T1100Z", "15 11:00", "15:00")]
 
 

@@ -21,7 +21,7 @@ def test_roster_defaults_and_repeats(roster):
         header + "007;Control;shop;01;13/01/2024;9999-12-31;x\n;;\nB;;;;;;\n" + header + "B;participant;;;;;y\n"
     )
     assert table.schema == SCHEMA
-    assert [tuple(row.values()) for row in table.to_pylist()] == [
+    assert [tuple(row.values())[:6] for row in table.to_pylist()] == [
         ("007", "control", "shop", "01", date(2024, 1, 13), date(9999, 12, 31)),
         ("B", "participant", None, None, None, None),
     ]
@@ -33,7 +33,7 @@ def test_roster_from_parquet(roster):
     content = parquet(
         meter_id=[1, 2], station_id=[7.0, None], enrolled_from=[date(2024, 1, 2), None], enrolled_to=[END, None]
     )
-    assert [tuple(row.values()) for row in roster(content).to_pylist()] == [
+    assert [tuple(row.values())[:6] for row in roster(content).to_pylist()] == [
         ("1", "participant", None, "7", date(2024, 1, 2), date(2024, 7, 14)),
         ("2", "participant", None, None, None, None),
     ]
