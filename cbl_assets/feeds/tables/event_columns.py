@@ -13,6 +13,7 @@ from cbl_assets.feeds.tables import event_words
 from cbl_assets.feeds.tables.schedules import ZONE
 from cbl_assets.feeds.values.headings import MOST_CHOICES, Headings, Synonyms
 from cbl_assets.feeds.values.numbers import is_absent
+from cbl_assets.feeds.values.quality_flags import is_listed
 from cbl_assets.feeds.values.stated_zones import without_zone
 from cbl_assets.feeds.values.vocabulary import Phrase, heading_keys, is_code, key, phrase
 
@@ -48,6 +49,7 @@ class EventColumns(Headings):
 
     def __init__(self, names: Sequence[str], mapping: FileMapping, synonyms: Synonyms = SYNONYMS) -> None:
         super().__init__(names, mapping, synonyms)
+        self.words = mapping.words
         # A data portal's download numbers its rows as _id. Beside plain headings it has always been the event's id.
         if "start" not in self.roles and "event_id" not in self.mapped and "_id" in names:
             self.keys[names.index("_id")] = ""
@@ -70,7 +72,7 @@ class EventColumns(Headings):
     def _said(self) -> list[tuple[int, Phrase]]:
         """Those in UTC come first, since they need no guessing."""
         free = sorted(self.free, key=lambda at: at not in self.in_utc)
-        return [(at, phrase(without_zone(_without_abbreviation(self.names[at])))) for at in free]
+        return [(at, phrase(without_zone(self.names[at]))) for at in free]
 
     def _claim_side(self, side: str, date_role: str) -> None:
         """A start or an end in any language, whose date may have a column of its own."""
@@ -97,11 +99,6 @@ class EventColumns(Headings):
         return self.several.get("status") or self.positions("status")
 
 
-def _without_abbreviation(heading: str) -> str:
-    """The EST of "Start (EST)", or the PT of "Start Time PT"."""
-    return re.sub(r"(?<![A-Za-z])([ECMP]P?T|[A-Z]{1,2}[ESD]T)(?![A-Za-z])", " ", heading)
-
-
 def _is_cancelled_heading(heading: str) -> bool:
     return is_code(re.sub("^(is|was|event)|(at|on|date|flag|yn)$", "", key(heading)), "event_cancelled")
 
@@ -117,18 +114,22 @@ class UnreadColumn:
 
     def check(self) -> None:
         if any(not is_absent(text) for text in self.texts):
-            self.check_that_none_is_off()
+            self._check_that_none_is_off()
             self._check_kind()
             self._check_near_miss()
             self._check_who_is_called()
 
-    def check_that_none_is_off(self) -> None:
+    def _check_that_none_is_off(self) -> None:
+        harmless = self.ignored
         if event_words.seems_off(self.cells.heading) or self.key in heading_keys("event_test"):
             off = [text for text in self.texts if event_words.yes_or_no(text) is not False]
         elif self.key.removeprefix("is") in heading_keys("event_held"):
             off = [text for text in self.texts if event_words.yes_or_no(text) is False]
         else:
-            off = list(filter(event_words.seems_off, self.texts))
+            cleared = self.columns.words.scheduled
+            off = [text for text in self.texts if event_words.seems_off(text) and not is_listed(text, cleared)]
+            if not any(map(event_words.says_cancelled, off)):  # clear these remarks, and keep watching the column
+                harmless = Answer("it takes place", {"words.scheduled": off[:_MOST_WORDS]})
         if not off:
             return
         others = [text for text in self.cells.texts if text not in off and not is_absent(text)]
@@ -142,7 +143,7 @@ class UnreadColumn:
         is_off = self.is_paid & self.cells.convert(off.__contains__, bool)
         answers = [
             Answer("it is, and is not paid", {key: value for key, value in keys.items() if value}, is_plain),
-            self.ignored,
+            harmless,
         ]
         self.cells.refuse(is_off, "seems to say that the event is off.", answers)
 

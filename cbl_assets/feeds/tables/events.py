@@ -95,7 +95,8 @@ class _EventTable:
 
     def _without_skipped(self, rows: Rows) -> Rows:
         is_skipped = np.zeros(len(rows), bool)
-        for at in self._unread() if self.words.skip else ():
+        # Group "1" is skipped, but not a row that asks for 1 MW.
+        for at in [at for at in self._unread() if phrase(self.columns.names[at]).has("audience")]:
             is_skipped |= rows[at].convert(lambda text: is_listed(text, self.words.skip), bool)
         if is_skipped.any():
             self.source.note("Rows with a word of words.skip are left out.")

@@ -184,6 +184,15 @@ def test_a_column_that_may_cancel_is_asked_about_and_either_answer_holds(events,
     assert outcomes == {("scheduled", "cancelled"), ("scheduled", "scheduled")}
 
 
+def test_clearing_one_remark_does_not_clear_the_next(events):
+    cleared = mapping_of(question(events, TWO.format("notes", "not cancelled", ""), "line 2").answers[1])
+    question(events, TWO.format("notes", "not cancelled", "cancelled by phone"), "line 3", **cleared)
+
+
+def test_only_the_column_of_groups_skips_rows(events):
+    assert [each.event_id for each in events(TWO.format("group,MW", "1,2", "2,1"), words={"skip": ["2"]})] == ["A"]
+
+
 def test_a_second_column_can_cancel_beside_the_status(events):
     content = TWO.format("status,notes", "cancelled,", "confirmed,cancelled by phone")
     answer = question(events, content, "seems to say that the event is off").answers[0]
