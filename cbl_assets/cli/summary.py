@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from cbl_assets.alerts.holds import describe_pending
+from cbl_assets.alerts.holds import describe_blocked, describe_held, describe_pending
 from cbl_assets.cli.output import say
 from cbl_assets.core.money import format_money
 from cbl_assets.core.programme import Programme
@@ -65,13 +65,18 @@ def _days_overdue(programme: Programme, state: State) -> int:
 
 
 def _print_problems(programme: Programme, state: State) -> None:
-    for label, problems in (("Rejected", state.rejected), ("Blocked", [f"{day}: {why}" for day, why in state.blocked])):
+    currency = programme.settings.program.currency
+    crashed = [f"{failed.day}: {'; '.join(sorted(set(failed.details)))}" for failed in state.crashed]
+    listed = {
+        "Rejected": state.rejected,
+        "Blocked": describe_blocked(state.blocked, currency) + crashed,
+        "Held": [describe_held(held, currency) for held in state.held],
+    }
+    for label, problems in listed.items():
         for problem in problems[:_MOST_LISTED]:
             _line(label, problem)
         if len(problems) > _MOST_LISTED:
             _line(label, f"and {len(problems) - _MOST_LISTED:,} more: see the marts feed_files and data_quality")
-    if state.blocked:
-        _line("", "A blocked day settles nothing. Correct its readings, or accept them: `cbl release DAY --why TEXT`.")
     if state.events_wait_for:
         _line("Waiting", f"No event is settled or restated until {state.events_wait_for}.")
     if state.undelivered:
@@ -90,7 +95,7 @@ def _print_problems(programme: Programme, state: State) -> None:
             f"`cbl run --restate {state.other_capacity_terms}` applies today's settings to them.",
         )
     if state.pending_restatements:
-        _line("Upgrade", describe_pending(state.pending_restatements, programme.settings.program.currency))
+        _line("Upgrade", describe_pending(state.pending_restatements, currency))
 
 
 def conclusion(programme: Programme, state: State, next_stage: str | None) -> str:
@@ -98,7 +103,7 @@ def conclusion(programme: Programme, state: State, next_stage: str | None) -> st
     open_holds = state.payments.get("held", (0,))[0] - state.closed_holds
     counts = {
         "file": (len(state.rejected), "rejected or held"),
-        "day": (len(state.blocked), "blocked"),
+        "day": (len(state.blocked) + len(state.crashed), "blocked"),
         "payment": (open_holds, "held"),
         "amount": (state.pending_restatements.payments if state.pending_restatements else 0, "to restate"),
     }

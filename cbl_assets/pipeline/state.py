@@ -18,7 +18,8 @@ from cbl_assets.warehouse.payments.ledger import unbilled
 from cbl_assets.warehouse.payments.pending_restatements import PendingRestatements, pending_restatements
 from cbl_assets.warehouse.payments.reconciliation import why_exports_wait
 from cbl_assets.warehouse.payments.settlements import totals_by_status
-from cbl_assets.warehouse.readings.verdicts import blocked_days, crashed_days
+from cbl_assets.warehouse.readings.holds import BlockedDay, HeldPayments, explained_blocked_days, held_payments
+from cbl_assets.warehouse.readings.verdicts import FailedDay, crashed_days
 from cbl_assets.warehouse.staleness import events_wait_for
 from cbl_assets.warehouse.studies import latest_study_note
 
@@ -29,7 +30,9 @@ class State:
     finished: date | None
     meters: dict[str, int]  # by role
     rejected: list[str]
-    blocked: list[tuple[date, str]]  # those whose checks crashed among them
+    blocked: list[BlockedDay]
+    crashed: list[FailedDay]
+    held: list[HeldPayments]  # but for those that a blocked day holds
     events: int
     waiting_events: int
     events_wait_for: str | None
@@ -46,17 +49,18 @@ class State:
 
     @property
     def needs_attention(self) -> bool:
-        return bool(self.rejected or self.blocked)
+        return bool(self.rejected or self.blocked or self.crashed)
 
 
 def read_state(programme: Programme, warehouse: Warehouse) -> State:
-    failed = sorted(blocked_days(warehouse) + crashed_days(warehouse), key=lambda failed: failed.day)
     return State(
         span=data_span(warehouse),
         finished=last_finished_day(warehouse),
         meters=count_by_role(warehouse),
         rejected=rejections(warehouse),
-        blocked=[(day.day, "; ".join(sorted(set(day.details)))) for day in failed],
+        blocked=explained_blocked_days(warehouse),
+        crashed=crashed_days(warehouse),
+        held=[held for held in held_payments(warehouse) if held.cause != "day_blocked"],
         events=len(read_runs(warehouse)),
         waiting_events=count_unmeasured(warehouse),
         events_wait_for=events_wait_for(warehouse),

@@ -16,11 +16,12 @@ def test_a_week_in_wh_is_one_alert_that_names_the_file_and_the_unit(site):
     site.events(18, 23)
     site.run(status=1)
     assert site.alerts() == ["day_blocked", "payments_held"]
-    for text in site.alerts("day_blocked"):
+    status = " ".join(site.cbl("status").output.split())
+    for text in (site.alerts("day_blocked")[0], status):
         assert text.count("Likeliest cause, in meter/week3.csv: values in Wh under a kWh heading") == 1
         assert "4 payments held, 16.00 USD at stake" in text
         assert f"`cbl release {day(14)}/{day(20)} --why TEXT`" in text
-    for text in site.alerts("payments_held"):
+    for text in (site.alerts("payments_held")[0], status):
         assert "1 for silent_meter (4.00 USD at stake)" in text
         assert f"`cbl release {day(23)} --meter m0 --why TEXT`" in text
     assert site.marts("select day, files, amount_at_stake from blocked_days where held_payments > 0") == [
