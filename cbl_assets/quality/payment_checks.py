@@ -31,6 +31,7 @@ _MOST_ESTIMATED = 0.2
 _LOAD_MARGIN, _EXPORT_MARGIN = 1.25, 1.5
 _FREAK_DAY, _FREAK_BASELINE = 3, 1.6
 _STATED_MARGIN = 10
+_TURN_UP_TIMES_RECORD, _HOME_CHARGER_KW = 5, 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,8 @@ def _changed_scale(claim: Claim) -> Bools:
     def ratios(meters: Ints, days: Ints) -> tuple[Floats, Floats]:
         """The least and the most, over the calm blocks, of an earlier day's load over the event day's."""
         ratio = blocks(history.panel.kwh[meters, days]) / today_kwh[meters]
-        ratio[ratio <= 0] = np.nan
+        # In a turn-up event it is a rise that would be paid, so the ratio is turned over.
+        ratio = np.where(ratio > 0, ratio, np.nan) ** claim.direction
         unknown = (~np.isnan(ratio)).sum(axis=1) < _FEWEST_BLOCKS
         return np.where(unknown, np.nan, np.fmin.reduce(ratio, axis=1)), np.fmax.reduce(ratio, axis=1)
 
@@ -148,7 +150,7 @@ def _changed_scale(claim: Claim) -> Bools:
     large_step = (far_higher >= notable) | (far_lower >= np.maximum(notable, 2))
 
     # One quiet day may be the customer's doing, so a small step must also show on an earlier day.
-    small_step = (higher >= np.maximum(notable, 2)) & (claim.actual_kwh < claim.baseline_kwh)
+    small_step = (higher >= np.maximum(notable, 2)) & (claim.direction * (claim.baseline_kwh - claim.actual_kwh) > 0)
     meters, days = np.nonzero(history.reference_days & small_step[:, None])
     least, most = ratios(meters, days)
     like_today = per_meter(meters[(least > 1 / _SMALL_STEP_SPREAD) & (most < _SMALL_STEP_SPREAD)])
@@ -167,6 +169,8 @@ def _beyond_capability(claim: Claim) -> Bools:
     days = history.throughout(history.panel.sound & ~history.calendar.blocked) & history.like_days
     if history.today < ENOUGH_DAYS:
         return np.zeros(len(days), bool)
+    if claim.direction < 0:
+        return _beyond_any_load(claim, days)
     totals_kwh = np.nan_to_num(history.window_kwh.sum(axis=2)) * len(history.window.slots) / history.window.width
     ordered = np.sort(np.where(days, totals_kwh, 0), axis=1)
     most, next_most, most_export = ordered[:, -1].clip(0), ordered[:, -2].clip(0), (-ordered[:, 0]).clip(0)
@@ -178,6 +182,16 @@ def _beyond_capability(claim: Claim) -> Bools:
     shown_once = (most > _FREAK_DAY * next_most) & (claim.baseline_kwh > _FREAK_BASELINE * next_most)
     rests_on_it = (reduction_kwh > next_most / 2 + _EXPORT_MARGIN * most_export) & claim.is_material
     return np.asarray(enough & (reduction_kwh.round(9) > 0) & (too_much | (shown_once & rests_on_it)))
+
+
+def _beyond_any_load(claim: Claim, days: Bools) -> Bools:
+    """A turn-up is meant to set a record, but not by many times and by more than a car would draw."""
+    history, intervals = claim.history, len(claim.history.window.slots)
+    peaks_kwh = np.abs(history.panel.kwh[:, : history.today]).max(axis=2)
+    record_kwh = peaks_kwh.max(axis=1, where=days, initial=0) * intervals
+    rise_kw = (claim.actual_kwh - claim.baseline_kwh) / intervals * history.window.clock.slots_per_hour
+    far_past_record = (record_kwh > 0) & (claim.actual_kwh > _TURN_UP_TIMES_RECORD * record_kwh)
+    return np.asarray((days.sum(axis=1) >= ENOUGH_DAYS) & far_past_record & (rise_kw > _HOME_CHARGER_KW))
 
 
 @dataclass(frozen=True)
@@ -203,7 +217,9 @@ PAYMENT_CHECKS: Mapping[str, PaymentCheck] = {
         _rests_on_estimates, "over a fifth of the readings behind the baseline, in the event's hours, are estimates"
     ),
     "beyond_capability": PaymentCheck(
-        _beyond_capability, "the reduction is more than the meter has shown that it could deliver", (Flag.NEGATIVE,)
+        _beyond_capability,
+        "the change in load is more than the meter has shown that it could deliver",
+        (Flag.NEGATIVE,),
     ),
 }
 

@@ -250,3 +250,13 @@ def test_a_faulty_control_moves_no_baseline(site):
     site.write("meters.csv", ["meter_id,role", "m0,participant", *(f"m{number},control" for number in range(1, 14))])
     site.events(23)
     assert site.work().amounts("E23") == {"m0": 2.0}
+
+
+def test_a_turn_up_is_checked_the_other_way_round(site):
+    kwh = shaped(4, 17)
+    kwh[0, 16, HOURS] = 9
+    kwh[1, 16, HOURS] = 19
+    kwh[2, 14:] *= 2
+    site.readings(kwh)
+    site.events(U=f"{day(16)} 16:00,{day(16)} 20:00,increase,")
+    assert site.work().amounts("U") == {"m0": 14.0, "m1": "beyond_capability", "m2": "scale_change", "m3": 0.0}
