@@ -139,6 +139,10 @@ class FileMapping(_Growing):
     scale: float = Field(default=1, gt=0, le=1e9)
     standard_time: bool = False
     header: tuple[str, ...] = ()
+    repeats: Literal["add", "replace"] | None = None
+    sections: bool = False
+    column_per_meter: bool = False
+    swapped_dates: bool | None = None
 
     @field_validator("timezone")
     @classmethod

@@ -8,7 +8,7 @@ import pyarrow as pa
 from cbl_assets.core.arrays import Bools, Ints
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FileMapping
-from cbl_assets.feeds.arrow_buffers import repeated, strings, to_arrow
+from cbl_assets.feeds.arrow_buffers import repeated, strings, to_arrow, to_numpy, whole
 from cbl_assets.feeds.feed import INSTANT, QUARANTINE_COLUMNS
 from cbl_assets.feeds.questions import Question
 
@@ -41,6 +41,10 @@ class Quarantine:
         instants = to_arrow(starts.astype(np.int64), INSTANT, undated)
         columns = [meter_ids, instants, to_arrow(lines.astype(np.int64)), repeated(cause, len(lines))]
         self.tables.append(pa.table(columns, list(QUARANTINE_COLUMNS)))
+
+    def add_rows(self, error: FeedError, readings: pa.Table, *, are_dated: bool = True) -> None:
+        starts, lines = to_numpy(readings["interval_start"]), to_numpy(readings["line"])
+        self.add(error, whole(readings["meter_id"]), starts, lines, np.full(len(lines), not are_dated))
 
     def add_record(self, error: FeedError, meter_id: str, starts: Sequence[int]) -> None:
         """For a line that holds a run of readings: an instant in each day that it covers, or none if unknown."""

@@ -62,7 +62,7 @@ def _entry(name: str, mapping: FileMapping | None, answers: Sequence[Answer]) ->
 
 
 def _dotted(values: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         flat |= {f"{key}.{inner}": each for inner, each in value.items()} if isinstance(value, dict) else {key: value}
     return flat

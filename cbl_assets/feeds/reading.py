@@ -11,7 +11,7 @@ import pyarrow as pa
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FeedSettings, FileMapping
 from cbl_assets.feeds.feed import Feed
-from cbl_assets.feeds.file_checks import within_dates, without_registers, without_strays
+from cbl_assets.feeds.file_checks import within_dates, without_strays
 from cbl_assets.feeds.files.archives import members
 from cbl_assets.feeds.files.decoding import opening
 from cbl_assets.feeds.files.delimited import first_lines
@@ -19,11 +19,14 @@ from cbl_assets.feeds.files.parquet import MAGIC
 from cbl_assets.feeds.files.source import BLOCK_BYTES, Source, rejecting, within
 from cbl_assets.feeds.formats import cmep, eiep13a, isd, nem12, open_meteo
 from cbl_assets.feeds.formats.green_button import GreenButton
+from cbl_assets.feeds.registers import without_registers
 from cbl_assets.feeds.tables.meter.columns import MeterColumns
+from cbl_assets.feeds.tables.meter.headerless import has_dates, no_header
 from cbl_assets.feeds.tables.meter.reader import MeterTable
 from cbl_assets.feeds.tables.opening import open_table
 from cbl_assets.feeds.tables.weather.columns import WeatherColumns
 from cbl_assets.feeds.tables.weather.reader import WeatherTable
+from cbl_assets.feeds.values.date_spellings import DATE, parts_in
 
 ROW_BYTES = 32  # of a short CSV row, to size blocks by `batch_rows`
 
@@ -99,15 +102,13 @@ def _reader(source: Source) -> Reader:
     (is_meter, meter_columns), (is_weather, weather_columns) = meter.fit(), weather.fit()
     if is_meter and (meter.names_energy() or not is_weather):
         return MeterTable(source, table)
-    if is_weather or weather_columns > meter_columns or weather.mapped.keys() & {"temperature"}:
+    in_weather_folder = source.name.lower().startswith("weather/")
+    if not is_weather and any(parts_in(text, source.zone) & DATE and not text.isdigit() for text in table.headings[:9]):
+        raise no_header(table, is_weather=in_weather_folder)
+    if is_weather or in_weather_folder or weather_columns > meter_columns or "temperature" in weather.mapped:
         return WeatherTable(source, table)
-    if not meter_columns and not meter.mapped:
-        raise FeedError(
-            f"No header was found: the first line is {meter}. Start the file with meter_id,interval_start,kwh or "
-            "station_id,observed_at,temp_c, or name its columns in a [[feeds.files]] entry of cbl.toml. "
-            "If it holds no readings, move it out of feeds/.",
-            line=table.header_line,
-        )
+    if not meter_columns and not meter.mapped and not has_dates(table):
+        raise no_header(table, is_weather=False)
     return MeterTable(source, table)
 
 
@@ -144,10 +145,10 @@ def _all_readings(kind: str, readers: Iterable[tuple[Source, Reader]]) -> Iterat
         with within(source):
             if _kind(reader) != kind:
                 raise FeedError(f"This holds {_kind(reader)} data and an earlier part {kind} data. Save them apart.")
-            tables = within_dates(source.settings, reader.readings(), any_age=_is_archive(reader))
+            tables = within_dates(source, reader.readings(), any_age=_is_archive(reader))
             if kind == "meter":
-                tables = without_strays(source.settings, tables)
-                tables = tables if source.mapping.allow_rising else without_registers(tables)
+                tables = without_strays(source, tables)
+                tables = tables if source.mapping.allow_rising else without_registers(source, tables)
             for table in filter(len, tables):
                 usable_rows += len(table)
                 yield table if kind == "meter" else table.drop_columns("line")

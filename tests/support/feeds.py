@@ -10,6 +10,7 @@ from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.feeds.reading import open_feed
 
 PLAIN = "meter_id,interval_start,kwh\n"
+NO_QUARANTINE = {"max_quarantined_share": 0}
 
 
 def saved(folder, content, name="feed.csv"):
@@ -47,6 +48,13 @@ class Reader:
         meters = {name for batch in feed.batches for name in batch["meter_id"].to_pylist()}
         rows = [tuple(row.values()) for table in feed.quarantined for row in table.to_pylist()]
         return meters, {(name, at and f"{at:%m-%d}", line) for name, at, line, _ in rows}
+
+    def quarantined(self, content, **options):
+        """(id, UTC time, line, cause) of the rows that are set aside."""
+        feed = self.open(content, **options)
+        list(feed.batches)
+        rows = [tuple(row.values()) for table in feed.quarantined for row in table.to_pylist()]
+        return [(name, at and f"{at:%Y-%m-%d %H:%M}", line, cause) for name, at, line, cause in rows]
 
     def refusal(self, content, match, **options):
         with pytest.raises(FeedError, match=match) as caught:

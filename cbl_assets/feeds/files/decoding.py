@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbl_assets.core.errors import FeedError
-from cbl_assets.feeds.files.source import HEAD_BYTES, Source, setting
+from cbl_assets.feeds.files.source import HEAD_BYTES, Source
+from cbl_assets.feeds.questions import Answer, Question
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,7 +23,15 @@ _TELLING_WORDS = {"cp949": "기온", "cp932": "気温", "gb18030": "气温", "cp
 _STRAY = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_NAME_ENCODING = setting('encoding (such as "cp1250" or "shift_jis")')
+_CODE_PAGES = {
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+    "gb18030": "Chinese",
+}
+_ENCODINGS = [Answer(f"the text is {script}", {"encoding": name}) for name, script in _CODE_PAGES.items()]
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,7 @@ def utf8_chunks(source: Source, size: int) -> Iterator[bytes]:
         yield _as_utf8(source, decoder.decode(b"", final=True), offset)
     except UnicodeError as error:
         raise FeedError(
-            f"The file is cut short or is not {encoding} text. {_NAME_ENCODING}",
+            f"The file is cut short or is not {encoding} text. Fetch it again, or correct the mapping's encoding.",
             line=_line_at(source, offset + getattr(error, "start", 0)),
         ) from None
 
@@ -83,8 +92,9 @@ def _by_telling_word(head: bytes) -> str | None:
 def _as_utf8(source: Source, text: str, offset: int) -> bytes:
     if _STRAY.search(text):
         if foreign := _NOT_WESTERN.search(text):
-            raise FeedError(
-                f"The file is not text, or its encoding is neither UTF-8 nor Western European. {_NAME_ENCODING}",
+            raise Question(
+                "The file is not text, or its encoding is neither UTF-8 nor Western European.",
+                _ENCODINGS,
                 line=_line_at(source, offset) + text.count("\n", 0, foreign.start()),
             )
         source.note("The text is not UTF-8 and is read as Windows-1252 (setting: encoding).")

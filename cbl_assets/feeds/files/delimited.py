@@ -4,9 +4,9 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -18,7 +18,7 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import whole
 from cbl_assets.feeds.files.decoding import Block, blocks, numbered_lines
 from cbl_assets.feeds.files.source import HEAD_BYTES, Source
-from cbl_assets.feeds.files.table import Rows, Table, Wanted, rows_of, trimmed
+from cbl_assets.feeds.files.table import Leniency, Rows, Table, Text, Wanted, rows_of, trimmed
 
 SEPARATORS = ",;\t|"
 HEADER_SEARCH_LINES = 100
@@ -30,6 +30,7 @@ MAX_THREADS = 4
 Fit = Callable[[list[str]], tuple[bool, int]]
 
 _DATED = re.compile(r"\d[-/.]\d{1,2}[-/.]\d\d|\b[A-Za-z]{3,9}[- ](\d\d?,? )?20\d\d\b")
+_DATE_CELL = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d\d|(\d\d?[- ][A-Za-z]{3,9}[- ]|[A-Za-z]{3,9} \d\d?,? )20\d\d\b")
 _END = "\0"  # never in the text, so it comes back as a record of its own unless a quote is open
 
 
@@ -38,6 +39,7 @@ class _Header:
     line: int
     separator: str
     headings: list[str]
+    leniency: Leniency | None = None
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -57,9 +59,14 @@ def delimited_table(source: Source, fit: Fit) -> Table:
         raise FeedError("The file is empty. Fetch it again, or remove it.")
     header = _given_header(source, lines) if source.mapping.header else _find_header(lines, fit)
     title = [split_line(line, header.separator) for number, line in lines if number < header.line]
+    return _table(source, header, title)
+
+
+def _table(source: Source, header: _Header, title: list[list[str]]) -> Table:
     name = "xlsx" if source.is_sheet else "csv"
     read, sample = partial(_read, source, header), partial(_sample, source, header)
-    return Table(name, header.headings, read, sample, header.line, title, header.separator)
+    text = Text(partial(_body, source, header), lambda how: _table(source, replace(header, leniency=how), title))
+    return Table(name, header.headings, read, sample, header.line, title, header.separator, text=text)
 
 
 def _given_header(source: Source, lines: list[tuple[int, str]]) -> _Header:
@@ -83,8 +90,8 @@ def _find_header(lines: list[tuple[int, str]], fit: Fit) -> _Header:
     found: _Header | None = None
     nearest, most_known, dated_lines = _Header(lines[0][0], ",", split_line(lines[0][1], ",")), 0, 0
     for number, line in lines:
-        if found and _DATED.search(line):
-            dated_lines += 1
+        if _DATED.search(line) and (found or _is_row(line)):
+            dated_lines += bool(found)
             if dated_lines > 2:
                 break
             continue
@@ -95,26 +102,65 @@ def _find_header(lines: list[tuple[int, str]], fit: Fit) -> _Header:
                 )
             header = _Header(number, separator, split_line(line, separator))
             complete, known = fit(header.headings[:MAX_COLUMNS])
-            if complete and (not found or (known > 1 and _supersedes(header, found))):
+            if complete and (not found or (known > 1 and _supersedes(header, found, bool(dated_lines)))):
                 found, dated_lines = header, 0
             if known > most_known:
                 nearest, most_known = header, known
-    return found or nearest
+    return found or _above_the_rows(lines) or nearest
 
 
-def _supersedes(header: _Header, title: _Header) -> bool:
-    """A header that is merely repeated must not hide the rows above it."""
+def _is_row(line: str) -> bool:
+    """Whether a line has a cell that is a date. A heading may only mention one."""
+    return any(_DATE_CELL.match(cell.strip("\"' ")) for cell in re.split(f"[{SEPARATORS}]", line))
+
+
+def _above_the_rows(lines: list[tuple[int, str]]) -> _Header | None:
+    """By shape alone: the line above the first run of alike, dated rows. With no such line, the first of those."""
+    for at, (number, line) in enumerate(lines):
+        run = [text for _, text in lines[at : at + 3]]
+        if all(map(_is_row, run)):
+            # A comma may be a decimal mark, so any other separator is likelier.
+            widths = {mark: {len(split_line(text, mark)) for text in run} for mark in reversed(SEPARATORS)}
+            if separator := next((mark for mark, seen in widths.items() if len(seen) == 1 and min(seen) > 1), None):
+                above = split_line(lines[at - 1][1], separator) if at else []
+                is_header = abs(len(above) - min(widths[separator])) <= 1 and sum(map(bool, above)) >= len(above) / 2
+                if is_header and len(above) > 1:
+                    return _Header(lines[at - 1][0], separator, above)
+                return _Header(number, separator, split_line(line, separator))
+    return None
+
+
+def _supersedes(header: _Header, title: _Header, has_rows: bool) -> bool:
+    """A header that is merely repeated, or that of a second section, must not hide the rows above it."""
     names, earlier = ([name.lower() for name in each.headings if name] for each in (header, title))
-    return len(names) > len(earlier) if header.line == title.line else names != earlier
+    if header.line == title.line:
+        return len(names) > len(earlier)
+    is_section = has_rows and len(names) == len(earlier) and any(map(str.__eq__, names, earlier))
+    return names != earlier and not is_section
 
 
 def _body(source: Source, header: _Header, size: int) -> Iterator[Block]:
     for block in blocks(source, size):
         above = header.line + 1 - block.first_line
-        if above <= 0:
-            yield block
-        elif above < block.line_count:
-            yield Block(block.content.split(b"\n", above)[-1], header.line + 1, block.line_count - above)
+        if above >= block.line_count:
+            continue
+        if above > 0:
+            block = Block(block.content.split(b"\n", above)[-1], header.line + 1, block.line_count - above)
+        if header.leniency and not block.content.endswith(b"\n"):
+            header.leniency.unfinished_line = block.first_line + block.line_count - 1
+        yield _emptied(block, header, header.leniency.skipped) if header.leniency else block
+
+
+def _emptied(block: Block, header: _Header, skipped: Sequence[range]) -> Block:
+    """With rows of empty cells in place of some lines, so that the others keep their numbers."""
+    last = block.first_line + block.line_count
+    own = [line for span in skipped for line in range(max(span.start, block.first_line), min(span.stop, last))]
+    if not own:
+        return block
+    lines = block.content.split(b"\n")
+    for line in own:
+        lines[line - block.first_line] = header.separator.encode() * (len(header.headings) - 1)
+    return replace(block, content=b"\n".join(lines))
 
 
 def _sample(source: Source, header: _Header, wanted: Wanted) -> Iterator[Rows]:
@@ -188,11 +234,13 @@ def _records(block: Block, header: _Header) -> list[tuple[int, list[str]]]:
             if cells and cells[-1].endswith(_END):
                 raise csv.Error
             if len(cells) > width and any(map(trimmed, cells[width:])):
-                raise FeedError(
+                cause = (
                     f"The row has {len(cells)} cells but the header has {width}. "
-                    f"Put quotes around any value that holds {header.separator!r}.",
-                    line=line,
+                    f"Put quotes around any value that holds {header.separator!r}."
                 )
+                if not header.leniency:
+                    raise FeedError(cause, line=line)
+                header.leniency.overlong[line] = cause
             if cells:
                 records.append((line, cells))
             line = block.first_line + reader.line_num

@@ -103,11 +103,6 @@ def too_large(settings: FeedSettings) -> FeedError:
     return FeedError(f"The file holds over {settings.max_unpacked_gb:g} GB. Split it, or raise feeds.max_unpacked_gb.")
 
 
-def setting(example: str) -> str:
-    """The remedy for something that a mapping settles."""
-    return f"Set {example} in a [[feeds.files]] entry of cbl.toml for this file."
-
-
 def quoted(text: object) -> str:
     """A cell or heading, short enough for a message."""
     text = str(text)

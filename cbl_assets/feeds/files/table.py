@@ -1,6 +1,7 @@
 """A table's cells, which know their lines, whatever the file's format."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
@@ -13,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 from cbl_assets.core.arrays import Bools, Ints
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import encode, strings, to_arrow, to_numpy
+from cbl_assets.feeds.files.decoding import Block
 from cbl_assets.feeds.files.source import quoted
 from cbl_assets.feeds.questions import Answer, Question
 
@@ -36,6 +38,18 @@ class BadRows(Question):
         first = explain(int(codes[0]))
         super().__init__(str(first), first.answers, line=int(lines[0]))
         self.lines, self.codes, self.explain = lines, codes, explain
+
+
+@contextmanager
+def offering(answer: Answer) -> Iterator[None]:
+    """Add an answer to the refusal of any cells."""
+    try:
+        yield
+    except BadRows as bad:
+        explain = bad.explain
+        raise BadRows(
+            bad.lines, bad.codes, lambda code: Unreadable(str(explain(code)), [*explain(code).answers, answer])
+        ) from None
 
 
 def trimmed(text: str | None) -> str:
@@ -165,6 +179,23 @@ class RowReader(Protocol):
     def __call__(self, wanted: Wanted, /) -> Iterator[Rows]: ...
 
 
+@dataclass
+class Leniency:
+    """Asks a table of text to pass over some lines, and to note its broken rows instead of refusing them."""
+
+    skipped: Sequence[range]  # in order
+    overlong: dict[int, str] = field(default_factory=dict)  # the cause, by line
+    unfinished_line: int = -1  # the last, if it has no line end
+
+
+@dataclass(frozen=True)
+class Text:
+    """What only a table that is lines of text can offer."""
+
+    blocks: Callable[[int], Iterator[Block]]  # of about that many bytes, from below the header
+    lenient: Callable[[Leniency], "Table"]
+
+
 @dataclass(frozen=True)
 class Table:
     format: str
@@ -175,6 +206,7 @@ class Table:
     title: list[list[str]] = field(default_factory=list)  # the lines above the header
     separator: str = ""
     nested: Collection[int] = ()  # columns of lists or records, which cannot be read
+    text: Text | None = None
 
     def reference(self, position: int) -> str:
         return reference(self.headings, position)

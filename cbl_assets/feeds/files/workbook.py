@@ -10,7 +10,8 @@ from datetime import date, datetime, time, timedelta
 from functools import partial, reduce
 
 from cbl_assets.core.errors import FeedError
-from cbl_assets.feeds.files.source import Source, quoted, setting
+from cbl_assets.feeds.files.source import Source, quoted
+from cbl_assets.feeds.questions import Answer, Question
 
 CELL_BYTES = 8  # what a cell of the bounding rectangle counts against feeds.max_document_mb
 
@@ -55,8 +56,8 @@ def _grids(source: Source) -> dict[str, list[list[object]]]:
     except BaseException as error:  # a panic in the library's Rust code is no Exception
         raise FeedError(f"The workbook is damaged ({error!s:.100}). Save it again, or as CSV.") from None
     if wanted and not names:
-        example = f"sheet to one of {book.sheet_names}"
-        raise FeedError(f"The workbook has no sheet {quoted(wanted)}. {setting(example)}")
+        answers = [Answer(f"it is {quoted(name)}", {"sheet": name}) for name in book.sheet_names[:12]]
+        raise Question(f"The workbook has no sheet {quoted(wanted)}.", answers)
     return {name: [list(row) for row in grid] for name, grid in grids.items() if grid}
 
 

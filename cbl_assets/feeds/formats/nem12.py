@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone
 
@@ -15,10 +15,10 @@ from cbl_assets.feeds.arrow_buffers import strings, to_arrow
 from cbl_assets.feeds.feed import EXPORT, IMPORT, INSTANT
 from cbl_assets.feeds.files.source import Source, quoted
 from cbl_assets.feeds.files.table import Unreadable
-from cbl_assets.feeds.formats.records import checked_meter_id, quarantine, records, values_of
+from cbl_assets.feeds.formats.records import Record, checked_meter_id, quarantine, records, values_of
 from cbl_assets.feeds.values.clock_changes import localised
 from cbl_assets.feeds.values.date_spellings import DATE, parse_moment
-from cbl_assets.feeds.values.units_and_flags import PER_KILO
+from cbl_assets.feeds.values.units_and_directions import PER_KILO
 from cbl_assets.feeds.values.zones import DAY_S, HOUR_S, to_instants
 
 MARKET_TIME = timezone(timedelta(hours=10))
@@ -31,6 +31,7 @@ _DIRECTIONS = {"E": IMPORT, "B": EXPORT}
 _RECORD_TYPES = ("100", "200", "300", "400", "500", "900")
 # V says that the day's quality varies, so an interval that no 400 record covers is not known to be actual.
 _NOT_ACTUAL = [b"E", b"F", b"S", b"V"]
+_DAY_LENGTHS = (24, 48, 96, 144, 288, 1440)
 _NO_VALUES = np.empty(0)
 
 
@@ -110,7 +111,7 @@ class Nem12:
 
     def _all_days(self) -> Iterator[_Day]:
         stream, day, unclosed = None, None, False
-        for line, fields, is_whole in records(self.source, self.separator, MARK):
+        for line, fields, is_whole in _unwrapped(records(self.source, self.separator, MARK)):
             kind = fields[0]
             if day and day.fault and kind not in _RECORD_TYPES:
                 raise FeedError(day.fault, line=day.line)  # it is wrapped, so no line can be trusted to be a record
@@ -201,6 +202,31 @@ class Nem12:
                 f"has {quoted(text)} for a date. Use the file as it came, not one saved from a spreadsheet."
             )
         return seconds
+
+
+def _unwrapped(lines: Iterable[Record]) -> Iterator[Record]:
+    """Join a 300 record that was wrapped after a separator, if its lines then make exactly a day and a quality flag."""
+    waiting: list[Record] = []
+    for record in lines:
+        if not waiting and (record.fields[0] != "300" or record.fields[-1] or _flag_position(record.fields[-8:])):
+            yield record
+            continue
+        waiting.append(record)
+        fields = [field for part in waiting[:-1] for field in part.fields[:-1]] + record.fields
+        flag_at = _flag_position(fields)
+        if flag_at - 2 in _DAY_LENGTHS and all(fields[:flag_at]):
+            yield Record(waiting[0].line, fields, record.is_whole)
+        elif flag_at or record.fields[-1] or len(fields) > 2 + max(_DAY_LENGTHS):
+            yield from waiting
+        else:
+            continue
+        waiting = []
+    yield from waiting
+
+
+def _flag_position(fields: list[str]) -> int:
+    """0 if there is none."""
+    return next((at for at, text in enumerate(fields) if text[:1].isalpha() and _QUALITY.fullmatch(text)), 0)
 
 
 def _wrong_length(found: int, count: int, stream: _Stream) -> str:

@@ -15,7 +15,7 @@ from cbl_assets.feeds.values.date_spellings import is_zone
 from cbl_assets.feeds.values.headings import Headings
 from cbl_assets.feeds.values.numbers import is_absent, is_number
 from cbl_assets.feeds.values.quality_flags import ACTUAL, known_grade
-from cbl_assets.feeds.values.units_and_flags import register_code
+from cbl_assets.feeds.values.units_and_directions import register_code
 from cbl_assets.feeds.values.vocabulary import Phrase, phrase
 
 JUDGED_TEXTS = 200  # a column with more distinct values than this holds no flags or codes
@@ -78,11 +78,11 @@ class Accounts:
         for at, cells in self._openings(left).items():
             heading, texts = self.table.headings[at], _filled(cells)
             said = phrase(heading)
-            is_harmless = said.has(*self.harmless) and not said.has("timezone", "multiplier", "register")
+            is_harmless = said.stresses(*self.harmless) and not _names_a_code(said)
             shown = _shown_by_cells(texts, is_harmless)
             role = (None if is_harmless else _said_by_heading(said, texts, shown)) or shown
             if role:
-                found.append(Suspect(at, heading, role, texts, role == shown))
+                found.append(Suspect(at, heading, role, texts, role == shown and _are_telling(role, texts)))
                 continue
             self.use(at, "not read: it does not bear on the values" if texts else "not read: empty")
             if is_text(cells) and not is_harmless and len(texts) < JUDGED_TEXTS and not any(map(is_number, texts)):
@@ -120,6 +120,17 @@ class Accounts:
 
 def _filled(cells: Cells) -> list[str]:
     return [text for text in cells.first_texts(JUDGED_TEXTS + 1) if not is_absent(text) or text.lower() == "missing"]
+
+
+def _are_telling(role: str, texts: Sequence[str]) -> bool:
+    """B1 and B2 alone could be buildings."""
+    return role != "channel" or len({text[:1] for text in texts}) > 1 or max(map(len, texts)) > 2
+
+
+def _names_a_code(said: Phrase) -> bool:
+    """As "Channel Name" does, though most names are harmless."""
+    coded = ("register", "unit", "direction", "timezone")
+    return said.has(*coded) and said.has_only(*coded, "aside", "type", "id")
 
 
 def _said_by_heading(said: Phrase, texts: Sequence[str], shown: str | None) -> str | None:
@@ -166,7 +177,8 @@ def _shown_by_words(texts: Sequence[str], is_harmless: bool) -> str | None:
 def _shown_by_codes(texts: Sequence[str]) -> str | None:
     if all(map(is_zone, texts)):
         return "timezone"
-    if all(register_code(text) for text in texts):
+    codes = [register_code(text) for text in texts]
+    if all(codes) and any(code and code.direction for code in codes):
         return "channel"
     grades = {known_grade(text) for text in texts}
     return "quality" if None not in grades and ACTUAL in grades and len(grades) > 1 else None

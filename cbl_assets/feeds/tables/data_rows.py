@@ -1,16 +1,19 @@
 """The rows of a table that hold data, without empty rows, repeated headers, totals and remarks."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pyarrow.compute as pc
 
 from cbl_assets.core.arrays import Bools
 from cbl_assets.feeds.arrow_buffers import to_numpy
-from cbl_assets.feeds.files.table import Cells, Rows, Table, Wanted, blank, is_text
+from cbl_assets.feeds.files.table import BadRows, Cells, Rows, Table, Wanted, blank, is_text
 from cbl_assets.feeds.values.vocabulary import key
+
+T = TypeVar("T")
 
 _REMARK = re.compile(
     r"#(?!#|N/A|\w+[!?])|\*|```|-{3}|={3}|\(\d+ (rows?|records?)\b"  # but not a spreadsheet's #### or #REF!
@@ -31,6 +34,24 @@ def opening_rows(table: Table, positions: Collection[int], anchor: int) -> Rows 
     """The first few thousand rows of data, as evidence of how the table is meant."""
     rows = next(table.sample(with_first_column(table, Wanted({anchor, *positions}, deep=True))), None)
     return kept if rows is not None and len(kept := without_noise(rows, anchor)) else None
+
+
+def without_bad_rows(
+    rows: Rows, read: Callable[[Rows], T], set_aside: Callable[[Rows, BadRows], None] = lambda *_: None
+) -> Iterator[T]:
+    """What `read` makes of the rows that it does not refuse, if any are left."""
+    while len(rows):
+        try:
+            result = read(rows)
+        except BadRows as bad:
+            wrong = np.isin(rows.lines, bad.lines)
+            if not wrong.any():
+                raise
+            set_aside(rows.where(wrong), bad)
+            rows = rows.where(~wrong)
+        else:
+            yield result
+            return
 
 
 def with_first_column(table: Table, wanted: Wanted) -> Wanted:
@@ -55,13 +76,13 @@ def without_noise(rows: Rows, anchor: int) -> Rows:
 
 
 def _is_noise(rows: Rows, anchor: int) -> Bools:
-    noise = all_blank(rows, rows.columns) | is_heading(rows[anchor]) | rows[anchor].convert(_is_remark, bool)
+    noise = all_blank(rows, rows.columns) | is_heading(rows[anchor]) | rows[anchor].convert(is_remark, bool)
     if 0 in rows.columns:
-        noise |= blank(rows[anchor]) & rows[0].convert(_is_remark, bool)
+        noise |= blank(rows[anchor]) & rows[0].convert(is_remark, bool)
     return noise
 
 
-def _is_remark(text: str) -> bool:
+def is_remark(text: str) -> bool:
     return bool(_REMARK.match(text))
 
 

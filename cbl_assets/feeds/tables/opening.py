@@ -6,7 +6,7 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.files.archives import members
 from cbl_assets.feeds.files.delimited import Fit, delimited_table
 from cbl_assets.feeds.files.parquet import MAGIC, parquet_table
-from cbl_assets.feeds.files.source import Source, setting
+from cbl_assets.feeds.files.source import Source
 from cbl_assets.feeds.files.table import Table
 from cbl_assets.feeds.values.headings import Headings, Synonyms
 
@@ -32,7 +32,7 @@ def only_table(
         if member.is_sheet and not fit(table.headings)[0]:
             continue
         if found:
-            raise FeedError(f"The file holds several tables. Keep one. For a workbook: {setting('sheet')}")
+            raise FeedError("The file holds several tables. Keep one, or name a workbook's sheet in its mapping.")
         headings.check(table.header_line, required)
         found = True
         yield member, table, headings

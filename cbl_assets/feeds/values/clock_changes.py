@@ -38,7 +38,9 @@ def localised(source: Source, zone: tzinfo, tables: Iterable[tuple[pa.Table, Boo
         table = _restamped(table, np.where(placed, wall, instants) if placed.any() else instants)
         yield table if free.all() else table.filter(to_arrow(free))
     for change, pieces in held.items():
-        yield (_around_repeat if change.repeats else _around_skip)(source, zone, change, pa.concat_tables(pieces))
+        yield (_around_repeat if change.repeats else _around_skip)(
+            source, zone, change, pa.concat_tables(pieces, promote_options="default")
+        )
 
 
 def _note_zone(source: Source, zone: tzinfo) -> None:
@@ -90,21 +92,27 @@ def _around_repeat(source: Source, zone: tzinfo, change: Change, table: pa.Table
     order = _oldest_first(series, wall)
     night = _Night(change, series[order], wall[order])
     instants = to_instants(zone, night.wall) + night.second_pass() * change.shift_s
+    unclear = np.zeros(len(table), bool)
     if "kwh" in table.column_names:
         mislabelled, by_position, unclear = night.mislabelled()
         instants[mislabelled] = by_position[mislabelled]
         if (unclear := unclear | night.overfull()).any():
-            raise FeedError(
+            error = FeedError(
                 f"The clock repeated the hour from {spelled(change.first_wall)}, and the rows around it do not show "
                 "which reading belongs to which hour. Give these stamps an offset, or remove the rows sent twice.",
                 line=int(to_numpy(table["line"])[order][unclear].max()),
+            )
+            rows = order[unclear]
+            source.quarantine.add(
+                error, table[0].take(to_arrow(rows)), instants[unclear], to_numpy(table["line"])[rows]
             )
     if change.covers(wall).any():
         source.note(
             f"The clock repeated the hour from {spelled(change.first_wall)}. "
             "Row order tells the two apart; a time given once is the first."
         )
-    return _restamped(table, instants[np.argsort(order)])
+    back = np.argsort(order)
+    return _restamped(table, instants[back]).filter(to_arrow(~unclear[back]))
 
 
 def _oldest_first(series: Ints, wall: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """One date, time or both, in any usual spelling."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -77,6 +78,14 @@ def parse_moment(order: str | None, zone: tzinfo, text: str) -> tuple[int, int]:
     except (ValueError, OverflowError):
         how = f" in the file's date order, {order}" if order and day_and_month(text) else ""
         raise Unreadable(f"is not a date or time{how}. Write it like 2025-07-31 16:00.") from None
+
+
+def parts_in(text: str, zone: tzinfo) -> int:
+    """Which of DATE, TIME and OFFSET a cell has in any date order; none if it is no stamp."""
+    for order in ("dmy", "mdy"):
+        with suppress(Unreadable):
+            return parse_moment(order, zone, text)[1]
+    return 0
 
 
 def _counted(text: str) -> tuple[int, int] | None:

@@ -15,13 +15,13 @@ LONGEST_ID = 200
 _ROUNDED = r"^\d([.,]\d+[eE]\+?|[eE]\+)\d+$"
 _FORMATTED = r"^([1-9]\d*\.0|[1-9]\d{0,2}(,\d{3})+)$"  # as a number, but with all its digits
 _ORDINARY = (string.ascii_letters + string.digits + "-_:/#").encode()
-_ROUNDED_CAUSE = (
+ROUNDED_CAUSE = (
     "is an id that a spreadsheet turned into a rounded number in scientific notation, so its digits are lost. "
     "Export the file again with that column as text."
 )
 _CAUSES = {
     "^$": "is no id. Fill it in, or remove the row.",
-    _ROUNDED: _ROUNDED_CAUSE,
+    _ROUNDED: ROUNDED_CAUSE,
     rf"[\x00-\x1f]|^.{{{LONGEST_ID + 1}}}": "is too long for an id, or holds a control character. Correct it.",
 }
 
@@ -61,7 +61,7 @@ def _whole_numbers(cells: Cells) -> Cells:
     values = to_numpy(cells.array)
     exact = 2.0 ** (np.finfo(values.dtype).nmant + 1)
     with np.errstate(invalid="ignore"):
-        cells.refuse(np.abs(values) >= exact, _ROUNDED_CAUSE)
+        cells.refuse(np.abs(values) >= exact, ROUNDED_CAUSE)
         cells.refuse(values % 1 > 0, "is no id. Save that column as text.")
     return Cells(cells.heading, to_arrow(values).cast(pa.int64()), cells.lines)
 

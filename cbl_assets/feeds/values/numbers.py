@@ -39,6 +39,13 @@ def is_number(text: str) -> bool:
     return len(text) <= 100 and any(form.fullmatch(text) for form in _FORMS.values())
 
 
+def rough_number(text: str) -> float:
+    """For evidence only: the value with whichever decimal mark fits, or NaN."""
+    text = text.removeprefix("'").strip("()").replace("−", "-")
+    mark = next((mark for mark in (",." if "," in text else ".,") if _FORMS[mark].fullmatch(text[:100])), None)
+    return _number(mark, (), text[:100]) if mark else math.nan
+
+
 def plain_number(text: str, decimal: str | None) -> str | None:
     """A number in Python's spelling, or None for a gap. With no known `decimal` mark, a comma is refused."""
     if is_absent(text):

@@ -41,12 +41,16 @@ def flag_grade(own: Words, text: str) -> int:
     for grade in (listed_grade(text, own), known_grade(text)):
         if grade is not None:
             return grade
+    raise unknown_flag(text)
+
+
+def unknown_flag(text: str) -> Unreadable:
     answers = [
         Answer("it marks a measured value", {"words.actual": [text]}),
         Answer("it marks an estimate", {"words.estimated": [text]}),
         Answer("it marks a value that must not be used", {"words.missing": [text]}),
     ]
-    raise Unreadable("is no quality flag that cbl knows.", answers)
+    return Unreadable("is no quality flag that cbl knows.", answers)
 
 
 def yes_no_grade(own: Words, text: str) -> int:

@@ -54,6 +54,10 @@ class Phrase:
     def has(self, *topics: str) -> bool:
         return any(not each.isdisjoint(topics) for each in self.topics)
 
+    def stresses(self, *topics: str) -> bool:
+        """As `has`, but not by a word that is a mere filler in another language, as "data" is."""
+        return any(not each.isdisjoint(topics) and "filler" not in each for each in self.topics)
+
     def has_only(self, *topics: str) -> bool:
         """Whether every word, numbers and fillers such as "of" aside, has one of these topics."""
         return all(not each.isdisjoint((*topics, NUMBER, "filler")) for each in self.topics)
@@ -113,7 +117,7 @@ def _topics() -> dict[str, frozenset[str]]:
 
 @cache
 def _section(name: str) -> dict[str, tuple[str, ...]]:
-    keys = defaultdict(list)
+    keys: dict[str, list[str]] = defaultdict(list)
     for language in _languages():
         for topic, entries in language.get(name, {}).items():
             keys[topic] += [each for entry in entries for each in _keys_of(entry.casefold())]

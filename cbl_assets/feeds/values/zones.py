@@ -53,6 +53,10 @@ def _offset_s(zone: tzinfo, instant: int) -> int:
     return int((moment.astimezone(zone).utcoffset() or timedelta()).total_seconds())
 
 
+def wall_of(zone: tzinfo, instant: int) -> int:
+    return instant + _offset_s(zone, instant)
+
+
 @lru_cache(maxsize=1024)
 def _changes_in(zone: tzinfo, year: int) -> list[Change]:
     found = []

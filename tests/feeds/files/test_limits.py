@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.reading import open_feed
 from tests.support.feed_fuzzing import ANY_FILE, check_readers, parquet, workbook, zipped
-from tests.support.feeds import EXAMPLES, PLAIN, lines, series
+from tests.support.feeds import EXAMPLES, NO_QUARANTINE, PLAIN, lines, series
 
 ROWS = "A,2024-07-13 12:00,1\n" * 100
 
@@ -64,10 +64,13 @@ def test_line_length_and_columns(read):
     ("year", "setting"), [(1900, "earliest_date"), (9999, "latest_date"), (2014, "max_stray_days")]
 )
 @pytest.mark.parametrize("batch_rows", [3, 1000])
-def test_a_stray_year_is_refused_at_its_line(read, year, setting, batch_rows):
+def test_a_stray_year_is_set_aside_at_its_line(read, year, setting, batch_rows):
     rows = series("A", "2024-07-13 00:00", [1] * 20)
     rows.insert(7, ("A", f"{year}-07-13 00:00", 1))
-    assert read.refusal(lines(PLAIN, rows), f"feeds.{setting}", zone="Europe/London", batch_rows=batch_rows).line == 9
+    options = {"zone": "Europe/London", "batch_rows": batch_rows}
+    ((meter_id, _, line, cause),) = read.quarantined(lines(PLAIN, rows), **options)
+    assert (meter_id, line) == ("A", 9) and f"feeds.{setting}" in cause
+    assert read.refusal(lines(PLAIN, rows), f"feeds.{setting}", limits=NO_QUARANTINE, **options).line == 9
 
 
 def test_date_limits_can_be_widened(read):

@@ -56,3 +56,10 @@ def test_a_record_with_no_date_takes_the_day_that_lacks_its_channel(read):
 def test_a_varying_day_is_actual_only_where_a_range_says_so(read):
     content = E1 + nem12_day(20240713, [1] * 48, "V") + "400,1,40,A,,\n"
     assert [row["estimated"] for row in read.rows(content)] == [False] * 40 + [True] * 8
+
+
+def test_a_wrapped_row_is_joined_only_if_it_makes_a_whole_day(read):
+    whole = nem12_day(20240713, [200, 300] * 24)
+    wrapped = whole.replace("20240713,", "20240713,\n").replace("300,200,", "300,\n200,", 1)
+    assert read(E1 + wrapped) == read(E1 + whole)
+    read.refusal(E1 + wrapped.replace("\n200,", "\n", 1), "line 2.*wrapped")

@@ -1,164 +1,115 @@
-"""What each column of a meter table is for."""
+"""What each column of a meter table is for, going by its heading."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from functools import cache
 
-from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FileMapping
 from cbl_assets.feeds.feed import EXPORT, IMPORT
-from cbl_assets.feeds.files.source import quoted, setting
-from cbl_assets.feeds.layouts import METER_LAYOUTS, layout_of
-from cbl_assets.feeds.tables.meter.day_rows import DayColumns, day_columns, interval_columns
+from cbl_assets.feeds.layouts.catalogue import layout_for
+from cbl_assets.feeds.tables.meter.day_rows import flags_beside, interval_columns
+from cbl_assets.feeds.values.date_spellings import is_zone
 from cbl_assets.feeds.values.headings import METER_ID, Headings
-from cbl_assets.feeds.values.units_and_flags import NET, Meaning, meaning
-from cbl_assets.feeds.values.vocabulary import key, words
+from cbl_assets.feeds.values.stated_zones import without_zone
+from cbl_assets.feeds.values.units_and_directions import Meaning, meaning
+from cbl_assets.feeds.values.vocabulary import Phrase, heading_keys, phrase, words
 
-SYNONYMS = {
-    "meter_id": f"{METER_ID} siteid site customerid customer householdid household buildingid accountnumber account id",
-    "hour_number": "hourending he hourofday hournumber settlementperiod periodnumber intervalnumber hour period",
-    "period": "timeperiod",
-    "interval_start": "intervalstart intervalstarttime startintervaldatetime startdatetime starttime usagestarttime "
-    "start periodstart startsat startat intervalbeginning from von datumvon zeitvon beginn",
-    "interval_end": "intervalend intervalendtime intervalending enddatetime endtime usageendtime readdateandendtime "
-    "end periodend periodending endsat endat to bis datumbis zeitbis ende",
-    "date": "date usagedate readingdate readdate intervaldate settlementdate startdate day datum fecha giorno data",
-    "time": "timestamp datetime dateandtime readingtime readingdatetime readingtimestamp readtime readdatetime "
-    "readtimestamp usagedatetime usagetime intervaldatetime intervaltime localtime localdatetime tstp ts time "
-    "zeitstempel zeit uhrzeit",
-    "interval_minutes": "intervalminutes duration durationminutes intervallength interval",
-    "timezone": "timezone intervaltimezone tz utcoffset",
-    "unit": "unit units uom unitofmeasure unitofmeasurement einheit",
-    "direction": "direction flow flowdirection energydirection importexport",
-    "channel": "channel channelid register registerid suffix nmisuffix obis",
-    "type": "type readtype readingtype measurementtype measurement commodity fuel servicetype",
-    "quality": "quality qualityflag readingquality dataquality qualitycode qualitymethod estimatedactual "
-    "metodoobtencion",
-    "estimated": "estimated isestimated estimate ersatzwert",
-    "notes": "readstatus status flag",
-    "revised_at": "revisedat revisiondate",
-    "kwh": "",
-    "import_kwh": "",
-    "export_kwh": "",
-}
 TIME_ROLES = ("date", "time", "interval_start", "interval_end", "period")
-_VALUE_ROLES = {"import_kwh": IMPORT, "export_kwh": EXPORT, "kwh": None}
-_VALUE_WORDS = {"value", "readvalue", "reading", "energy", "quantity", "power", "wert"}
-_FLAG_WORDS = {"quality", "flag", "status", "q", "qual", "type"}
+DATE_PARTS = ("year", "month", "day", "hour", "minute")
+VALUE_ROLES = {"import_kwh": IMPORT, "export_kwh": EXPORT, "kwh": None}
+
+_BY_WHOLE_HEADING = (
+    *("hour_number", "period", "interval_start", "interval_end", "date", "time", "interval_minutes", "timezone"),
+    *("unit", "direction", "channel", "type", "quality", "estimated", "status", "notes", "revised_at"),
+)
+_OWNER_IDS = "siteid site customerid customer householdid household buildingid accountnumber account id"
+_TIME_TOPICS = ("start", "end", "date", "time")
 
 
-@dataclass(frozen=True)
-class Values:
-    """A column of readings, or the run of columns that make up a day."""
-
-    positions: list[int]
-    meaning: Meaning
-    day: DayColumns | None = None
-    paired: bool = False  # one of an import and an export that stand side by side
+@cache
+def _synonyms(meter_is_named: bool) -> dict[str, str]:
+    # Only the plainest headings outrank a mapping's meter_id.
+    further_ids = () if meter_is_named else heading_keys("meter_id")
+    return (
+        {"meter_id": " ".join([METER_ID, *further_ids, _OWNER_IDS])}
+        | {role: " ".join(heading_keys(role)) for role in _BY_WHOLE_HEADING}
+        | dict.fromkeys((*VALUE_ROLES, *DATE_PARTS, "end_date", "multiplier"), "")
+    )
 
 
 class MeterColumns(Headings):
-    def __init__(self, names: Sequence[str], mapping: FileMapping) -> None:
-        self.layout = layout_of(names, METER_LAYOUTS)
-        if self.layout.last_of_repeats:
-            keys = list(map(key, names))
-            names = ["" if keys[at] in keys[at + 1 :] else name for at, name in enumerate(names)]
-        super().__init__(names, mapping, {**SYNONYMS, **self.layout.columns})
-        self.mapping = mapping
-        self.runs = {} if self._named_values() else interval_columns(self.names, self.free)
+    def __init__(self, names: Sequence[str], own: FileMapping) -> None:
+        self.layout = layout_for("meter", names)
+        self.mapping = self.layout.under(own, names)
+        super().__init__(names, self.mapping, _synonyms(bool(own.meter_id)))
+        self.runs = {} if self.positions(*VALUE_ROLES) else interval_columns(self.names, self.free)
+        self.in_runs = {at for run in self.runs.values() for at, _ in run}
+        self.interval_flags = flags_beside(self.names, self.runs, self.ignored)
+        self.roles = {role: at for role, at in self.roles.items() if at not in self.interval_flags.values()}
+        self.in_runs.update(self.interval_flags.values())
+        self.guessed: set[int] = set()  # by the words in their headings; their cells must bear that out
+        for at in self.unused:
+            self._claim_by_words(at)
+
+    @property
+    def unused(self) -> list[int]:
+        """As `free`, without the columns that make up a day."""
+        return [at for at in self.free if at not in self.in_runs]
+
+    def _claim_by_words(self, position: int) -> None:
+        """Headings that differ from a known one by a suffix, a joined word or their language."""
+        said = phrase(_without_clock(self.names[position]))
+        if said.has("meter") and said.has_only("meter", "id") and not self.mapping.meter_id:
+            self.roles.setdefault("meter_id", position)
+        elif (role := _time_role(said)) and role not in self.roles:
+            self.roles[role] = position
+            self.guessed.add(position)
 
     def fit(self) -> tuple[bool, int]:
-        values = len(self.runs) or len(self._named_values()) or len(self._value_candidates())
-        timed = bool(self.positions(*TIME_ROLES))
-        return bool(values) and timed, len(self.roles) + bool(values)
+        has_values = bool(self.runs or self.positions(*VALUE_ROLES) or self.value_candidates())
+        has_values |= self.mapping.column_per_meter and bool(self.unused)
+        return has_values and bool(self.positions(*TIME_ROLES, "day")), len(self.roles) + has_values
 
     def names_energy(self) -> bool:
         """Whether the readings are plainly a meter's. A weather table can have watts of sunshine."""
-        said = [each.meaning for each in self._value_candidates()]
-        return bool(self.runs or self._named_values()) or any(
-            each.is_usage or each.unit in ("wh", "kwh", "mwh", "kw") for each in said
+        return bool(self.runs or self.positions(*VALUE_ROLES)) or any(
+            said.is_usage or said.direction or said.unit in ("wh", "kwh", "mwh", "kw")
+            for said in self.value_candidates().values()
         )
 
-    def values(self, line: int | None) -> tuple[list[Values], Values | None]:
-        """The readings, and the net value to use in rows where those are all empty."""
-        self.check(line)
-        found = self._day_runs(line) or self._named_values() or self._value_candidates()
-        if not found:
-            raise self.lacking("kwh", line)
-        if not self.positions(*TIME_ROLES):
-            raise self.lacking("date" if self.runs else "interval_start", line)
-        interval = [each for each in found if not each.meaning.is_cumulative or self.mapping.allow_rising]
-        if not interval:
-            raise FeedError(
-                f"Column {quoted(self.names[found[0].positions[0]])} holds cumulative register values. "
-                "Export the energy used in each interval instead.",
-                line=line,
-            )
-        return self._chosen(self._most_telling(interval), line)
+    def value_candidates(self) -> dict[int, Meaning]:
+        return {at: meaning(self.names[at]) for at in self.unused if _names_a_value(self.names[at])}
 
-    def flag_columns(self, values: Values) -> list[int]:
-        """The quality flags that stand beside a day's columns, if there is one for each."""
-        runs = [
-            [at for at, _ in run] for (label, _), run in self.runs.items() if _FLAG_WORDS.intersection(words(label))
-        ]
-        if len(runs) != 1 or len(runs[0]) != len(values.positions):
-            return []
-        flag_of = dict(zip(sorted(values.positions), runs[0], strict=True))
-        return [flag_of[at] for at in values.positions]
 
-    def _named_values(self) -> list[Values]:
-        named = {role: self.roles[role] for role in _VALUE_ROLES if role in self.roles}
-        if self.mapped.keys() & _VALUE_ROLES:
-            named = {role: at for role, at in named.items() if role in self.mapped}
-        return [
-            Values(
-                [at],
-                Meaning(meaning(self.names[at]).unit, _VALUE_ROLES[role] or self._stated_direction(at, len(named))),
-            )
-            for role, at in named.items()
-        ]
+def _without_clock(heading: str) -> str:
+    """Without a zone or a date format in brackets, which say how the time is written."""
+    inside = re.search(r"[(\[]([^)\]]*)[)\]]", heading)
+    if inside and (is_zone(inside[1]) or re.fullmatch(r"[ymdhsjta:/. -]{5,}", inside[1].lower())):
+        heading = heading.replace(inside[0], "")
+    return without_zone(heading)
 
-    def _stated_direction(self, position: int, value_columns: int) -> str | None:
-        return NET if value_columns > 1 else meaning(self.names[position]).direction
 
-    def _value_candidates(self) -> list[Values]:
-        said = [Values([at], meaning(self.names[at])) for at in self.free]
-        return [
-            each
-            for each in said
-            if not each.meaning.is_other
-            and (each.meaning != Meaning() or self.keys[each.positions[0]] in _VALUE_WORDS)
-            and not {"date", "time", "id", "type", "quality", "flag"}.intersection(words(self.names[each.positions[0]]))
-        ]
+def _time_role(said: Phrase) -> str | None:
+    # "Export Date" is when the file was made, but "Energy Exported Time" is when the energy flowed.
+    ways = ("import", "export") if said.has("value") else ()
+    if not said.stresses(*_TIME_TOPICS) or not said.has_only(*_TIME_TOPICS, *ways, "usage", "value", "meter"):
+        return None
+    if said.has("start") and said.has("end"):
+        return "period"
+    is_date = said.has("date") and not said.has("time")
+    if said.has("end"):
+        return "end_date" if is_date else "interval_end"
+    if is_date:
+        return None if said.has("tariff") and said.has("usage", "value") else "date"  # "Day Usage"
+    return "interval_start" if said.has("start") else "hour_number" if said.says_just("hour") else "time"
 
-    def _day_runs(self, line: int | None) -> list[Values]:
-        found = []
-        for (label, timed), run in self.runs.items():
-            if not meaning(label).is_other and not _FLAG_WORDS.intersection(words(label)):
-                day = day_columns(label, timed, run, self.mapping.stamps, line)
-                found.append(Values(day.positions, meaning(label), day))
-        return found
 
-    def _chosen(self, found: list[Values], line: int | None) -> tuple[list[Values], Values | None]:
-        if len(found) == 1 and not (found[0].meaning.is_generation and not found[0].meaning.direction):
-            return found, None
-        exports = [each for each in found if each.meaning.direction == EXPORT]
-        nets = [each for each in found if each.meaning.direction == NET]
-        imports = [each for each in found if each.meaning.direction == IMPORT]
-        imports = imports or [each for each in found if each.meaning.is_usage and not each.meaning.direction]
-        if len(imports) == len(exports) == 1:
-            taken = replace(imports[0], meaning=replace(imports[0].meaning, direction=IMPORT), paired=True)
-            return [taken, replace(exports[0], paired=True)], next((each for each in nets if not each.day), None)
-        nets = [each for each in found if self.keys[each.positions[0]] == "kwh" and not exports] or nets
-        if len(nets) == 1:
-            return nets, None
-        names = ", ".join(quoted(self.names[each.positions[0]]) for each in found[:6])
-        remedy = setting("columns.kwh, or columns.import_kwh and columns.export_kwh,")
-        raise FeedError(f"It is not clear which columns hold the energy bought and sold: {names}. {remedy}", line=line)
-
-    def _most_telling(self, found: list[Values]) -> list[Values]:
-        """Energy before power, and both before columns with no unit, unless those are named just for a direction."""
-        with_unit = [each for each in found if each.meaning.unit]
-        energy = [each for each in with_unit if (each.meaning.unit or "").endswith("h")]
-        directed = [each for each in found if each.meaning.direction and not each.meaning.unit]
-        plainly = [each for each in directed if self.mapped or len(words(self.names[each.positions[0]])) == 1]
-        return (energy or with_unit) + plainly if with_unit else found
+def _names_a_value(heading: str) -> bool:
+    said, topics = meaning(heading), phrase(heading)
+    if said.is_other or {"date", "time", "id", "type", "quality", "flag", "status"}.intersection(words(heading)):
+        return False
+    if said.unit:
+        return True
+    if topics.has("id", "type", "quality", "direction", "multiplier", "unit", "weather"):
+        return False
+    return said != Meaning() or (topics.has("value") and topics.has_only("value", "tariff", "total", "phase"))

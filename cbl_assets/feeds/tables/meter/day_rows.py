@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.errors import FeedError
-from cbl_assets.feeds.files.source import setting
-from cbl_assets.feeds.values.vocabulary import key
+from cbl_assets.feeds.values.vocabulary import key, phrase
 from cbl_assets.feeds.values.zones import DAY_S, HOUR_S, Change, changes_near, to_instants
+
+Runs = dict[tuple[str, bool], list[tuple[int, int]]]
 
 _PER_DAY = (24, 48, 96, 144, 288)
 _TIME = r"(\d\d?)(?:[:._h](\d\d)(?::00)?\s?([ap]m)?|\s?([ap]m))"
@@ -33,11 +34,18 @@ class DayColumns:
     named_by: str
 
 
-def interval_columns(headings: Sequence[str], free: Sequence[int]) -> dict[tuple[str, bool], list[tuple[int, int]]]:
+def interval_columns(headings: Sequence[str], free: Sequence[int]) -> Runs:
     """Runs of alike headings by (label, whether named by time), as (position, seconds or number)."""
+    if len(free) < 23:
+        return {}
     runs = defaultdict(list)
-    for at in free if len(free) >= 23 else ():
-        heading = _FOUR_DIGITS.sub(r"\1:\2", _REPEAT_MARK.sub("", headings[at].lower()[:80]))
+    # Beside 2300, the headings 30 and 100 are times that a spreadsheet took for numbers.
+    clock_forms = {headings[at].replace("2300", "#") for at in free if "2300" in headings[at]}
+    for at in free:
+        heading = headings[at]
+        if re.sub(r"\d+", "#", heading) in clock_forms:
+            heading = re.sub(r"\d+", lambda digits: digits[0].zfill(4), heading)
+        heading = _FOUR_DIGITS.sub(r"\1:\2", _REPEAT_MARK.sub("", heading.lower()[:80]))
         if timed := _TIMED.fullmatch(heading):
             half = timed[4] or timed[5]
             hour = int(timed[2]) % 12 + 12 * (half == "pm") if half else int(timed[2])
@@ -45,6 +53,29 @@ def interval_columns(headings: Sequence[str], free: Sequence[int]) -> dict[tuple
         elif numbered := _NUMBERED.fullmatch(heading):
             runs[_label(numbered[1], numbered[3]), False].append((at, int(numbered[2])))
     return {label: run for label, run in runs.items() if len(run) >= 23}
+
+
+def is_flag_label(label: str) -> bool:
+    return label.lower() in ("q", "f") or (phrase(label).has("quality", "type") and not phrase(label).has("symbol"))
+
+
+def flags_beside(headings: Sequence[str], runs: Runs, ignored: Collection[int]) -> dict[int, int]:
+    """For each of a day's columns that has one, its column of quality flags: the next, or its match in another run."""
+    flag_runs = [[at for at, _ in run] for (label, _), run in runs.items() if is_flag_label(label)]
+    found: dict[int, int] = {}
+    for (label, _), run in runs.items():
+        positions = [] if is_flag_label(label) else [at for at, _ in run]
+        following = [at + 1 for at in positions if at + 1 < len(headings) and at + 1 not in (*positions, *ignored)]
+        labels = {re.sub(r"[\W\d_]", "", headings[at]) for at in following}
+        if (
+            len(following) == len(positions)
+            and len(labels) == 1
+            and all(not each or is_flag_label(each) for each in labels)
+        ):
+            found |= zip(positions, following, strict=True)
+        elif len(flag_runs) == 1 and len(flag_runs[0]) == len(positions):
+            found |= zip(positions, flag_runs[0], strict=True)
+    return found
 
 
 def _label(before: str, after: str) -> str:
@@ -74,7 +105,7 @@ def day_columns(
     if len(regular) != per_day or (np.diff(regular) != step_s).any() or regular[0] > 0 or spare.sum() > per_day // 24:
         raise FeedError(
             f"The {len(run)} interval columns do not run from midnight to midnight in equal steps. "
-            f"Give each interval one column. To leave columns out: {setting('ignore_columns')}",
+            "Give each interval one column, and list any others in the mapping's ignore_columns.",
             line=line,
         )
     order = np.lexsort((offsets_s, again, offsets_s // HOUR_S))

@@ -3,7 +3,7 @@ import pytest
 from cbl_assets.core.errors import FeedError, UsageError
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.core.frozen import parse
-from tests.support.feeds import PLAIN, lines, series
+from tests.support.feeds import NO_QUARANTINE, PLAIN, lines, series
 
 CLEAN = series("007", "2024-07-13 12:00", [1234.5, -0.25])
 ROW = "A,2024-07-13 12:00,1\n"
@@ -94,7 +94,7 @@ def test_other_code_pages_need_the_mapping(read):
 )
 @pytest.mark.parametrize("batch_rows", [2, 1000])
 def test_a_bad_row_is_named_by_its_line(read, row, cause, batch_rows):
-    error = read.refusal(PLAIN + ROW * 5 + "\n" + row, cause, batch_rows=batch_rows)
+    error = read.refusal(PLAIN + ROW * 5 + "\n" + row, cause, batch_rows=batch_rows, limits=NO_QUARANTINE)
     assert (error.path, error.line) == ("feed.csv", 8)
 
 
@@ -134,7 +134,8 @@ def test_a_describing_column_is_understood_or_refused(read, column, value):
 
 def test_rows_that_an_unknown_column_tells_apart_do_not_overwrite_each_other(read):
     rows = [("A", "2024-07-13", hour, minute, 1) for hour in range(24) for minute in (0, 30)]
-    read.refusal(lines("meter_id,date,hour,minute,kwh", rows), "'minute' may tell them apart")
+    read.refusal(lines("meter_id,date,hour,half,kwh", rows), "'half' may tell them apart")
+    assert read(lines("meter_id,date,hour,minute,kwh", rows)) == series("A", "2024-07-13 00:00", [1] * 48, 30)
     read.refusal(
         lines("interval_start,kwh", [(f"2024-07-13 1{n % 3}:00", 1) for n in range(6)]), "no column gives a meter_id"
     )
@@ -157,7 +158,8 @@ def test_power_needs_each_meters_own_interval(read):
     assert {(name, kwh) for name, _, kwh in read(lines(header, rows), batch_rows=7)} == {("A", 1), ("B", 4)}
     read.refusal(lines(header, rows[:1]), "interval_minutes")
     assert read(lines(header, rows[:1]), interval_minutes=30)[0][2] == 2
-    read.refusal(lines(header, rows[:30] + series("A", "2024-07-14 00:00", [4] * 30, 30)), "one steady length")
+    changing = rows[:30] + series("A", "2024-07-14 00:00", [4] * 30, 30)
+    assert [kwh for _, _, kwh in read(lines(header, changing))] == [1] * 30 + [2] * 30
 
 
 @pytest.mark.parametrize("values", [[5000 + 0.7 * n for n in range(8)], [n * n / 10 for n in range(48)]])
