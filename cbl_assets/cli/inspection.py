@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cbl_assets.cli.arguments import HERE
-from cbl_assets.cli.output import print_table, say
+from cbl_assets.cli.output import plain, print_table, say
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.words import counted
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cbl_assets.core.programme import Programme
 
 _MOST_SERIES = 20
+_A_DAY_OF_COLUMNS = 23
 
 
 def inspect(
@@ -60,10 +61,16 @@ def _print_inspection(found: dict[str, Any]) -> None:
         say(f"A {found['kind']} file, read as {found['format']}, with {len(series):,} series.")
     for assumption in found["assumptions"]:
         say(assumption, "  - ")
+    if found["columns"]:
+        say()
+        print_table(["column", "what became of it"], _column_rows(found["columns"]))
     if quarantined := found.get("quarantined"):
+        say()
         say(f"A run would quarantine {counted(len(quarantined), 'meter-day')}, and load the rest:")
         for row in quarantined[:_MOST_SERIES]:
             say(f"line {row['line']}, meter {row['meter_id']}, {row['day'] or 'day unknown'}: {row['cause']}", "  - ")
+        if remedy := found["remedies"].get(quarantined[0]["cause"]):
+            print(plain(remedy))
     if series:
         say()
         rows = (
@@ -73,3 +80,16 @@ def _print_inspection(found: dict[str, Any]) -> None:
         print_table(list(series[0]), rows)
     if len(series) > _MOST_SERIES:
         say(f"And {len(series) - _MOST_SERIES:,} more; --json gives them all.")
+
+
+def _column_rows(columns: list[dict[str, str]]) -> list[tuple[str, str]]:
+    """The many columns of a day, or their flags, share a line."""
+    headings: dict[str, list[str]] = {}
+    for column in columns:
+        headings.setdefault(column["use"], []).append(column["heading"])
+    rows = []
+    for column in columns:
+        alike = headings[column["use"]]
+        many = f"{alike[0]} to {alike[-1]} ({len(alike)} columns)"
+        rows.append((many if len(alike) >= _A_DAY_OF_COLUMNS else column["heading"], column["use"]))
+    return list(dict.fromkeys(rows))

@@ -17,9 +17,9 @@ from cbl_assets.core.arrays import Ints
 from cbl_assets.core.clock import Clock, utc
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.feeds.arrow_buffers import encode, to_numpy
-from cbl_assets.feeds.feed import Feed
+from cbl_assets.feeds.feed import ColumnUse, Feed
 from cbl_assets.feeds.reading import open_feed
-from cbl_assets.feeds.tables.events import read_events
+from cbl_assets.feeds.tables.events import read_event_list
 from cbl_assets.feeds.tables.replies import read_replies
 from cbl_assets.feeds.tables.roster import read_roster
 from cbl_assets.feeds.tables.schedules import read_commitments, read_prices
@@ -47,7 +47,14 @@ def describe_feed(feed: Feed) -> dict[str, Any]:
         for own in np.split(rows, np.flatnonzero(np.diff(rows["series"])) + 1):
             summaries[own["series"][0]] = _meter(own, feed) if feed.kind == "meter" else _station(own)
     series = [{"id": series_id} | summaries[number] for series_id, number in sorted(numbers.items())]
-    return {"kind": feed.kind, "format": feed.format, "assumptions": feed.assumptions, "series": series}
+    return _described(feed.kind, feed.format, feed.assumptions, feed.columns, series)
+
+
+def _described(
+    kind: str, format_name: str, assumptions: list[str], columns: list[ColumnUse], series: list[dict[str, Any]]
+) -> dict[str, Any]:
+    uses = [column._asdict() for column in columns]
+    return {"kind": kind, "format": format_name, "assumptions": assumptions, "columns": uses, "series": series}
 
 
 def inspect_list(
@@ -60,8 +67,10 @@ def inspect_list(
             return clock.local(int(value.timestamp())).isoformat()
         return str(value) if isinstance(value, date | Decimal) else value
 
+    assumptions: list[str] = []
+    columns: list[ColumnUse] = []
     if kind == "events":
-        events = read_events(path, clock=clock, settings=settings, name=name, opt_in=opt_in)
+        events, assumptions, columns = read_event_list(path, clock=clock, settings=settings, name=name, opt_in=opt_in)
         rows = [asdict(event) | {"zones": "|".join(event.zones) or None} for event in events]
     elif kind in ("meters", "replies"):
         rows = (read_roster if kind == "meters" else read_replies)(path, settings=settings, name=name).to_pylist()
@@ -69,7 +78,7 @@ def inspect_list(
         table = (read_prices if kind == "prices" else read_commitments)(path, clock=clock, settings=settings, name=name)
         rows = [row | {end: utc(row[end]) for end in ("starts_at", "ends_at")} for row in table.to_pylist()]
     series = [{column: shown(value) for column, value in row.items()} for row in rows]
-    return {"kind": kind, "format": "table", "assumptions": [], "series": series}
+    return _described(kind, "table", assumptions, columns, series)
 
 
 def _parts(feed: Feed, numbers: dict[str, int]) -> Iterator[NDArray[np.void]]:

@@ -19,6 +19,11 @@ def test_inspection_counts_a_resent_reading_once_and_nets_nothing_away(tmp_path)
         "kind": "meter",
         "format": "csv",
         "assumptions": ["Times have no offset and no time zone was given, so they are read as UTC."],
+        "columns": [
+            {"heading": "meter_id", "use": "the meter id"},
+            {"heading": "interval_start", "use": "the start"},
+            {"heading": "kwh", "use": "readings"},
+        ],
         "series": [
             {
                 "id": "A",

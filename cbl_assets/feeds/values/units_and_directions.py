@@ -15,7 +15,7 @@ SYMBOLS = {"kwh": "kWh", "wh": "Wh", "mwh": "MWh", "kw": "kW", "w": "W", "mw": "
 NET = "net"
 
 _OBIS = re.compile(r"(?<![\d.])([1-9]|10)\.(8|9|29|5)\.\d{1,3}(?![\d.]*\d{4})")
-_PRICE = re.compile(r"[$£€¢%]|(\b(p|c|ct|kr|øre|öre|g|kg)\s?/|\bper[ _])\s?[km]wh", re.IGNORECASE)
+_PRICE = re.compile(r"[$£€¢%]|(\b(p|c|ct|kr|øre|öre|g|kg)\s?/|per[ _]?)\s?[km]wh", re.IGNORECASE)
 _UNIT_NAMES = {
     "kilowatthour": "kwh",
     "megawatthour": "mwh",

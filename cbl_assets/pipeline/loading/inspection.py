@@ -39,10 +39,12 @@ def inspect_file(path: Path, programme: Programme | None, timezone: str | None) 
     try:
         if programme and placed:
             check_place(name, feed_files(programme.folder) if "/" not in name else [])
-        if kind_of(name) in LIST_KINDS and (placed or not _opens(reopen)):
+        # Elsewhere, a list of events may have any name that begins so.
+        kind = "events" if not placed and name.lower().startswith("events") else kind_of(name)
+        if kind in LIST_KINDS and (placed or not _opens(reopen)):
             clock = Clock(timezone or "UTC", minutes or _FINEST_MINUTES)
             opt_in = bool(programme and programme.settings.settlement.participation == "opt_in")
-            return inspect_list(path, kind_of(name), clock=clock, settings=settings, name=name, opt_in=opt_in)
+            return inspect_list(path, kind, clock=clock, settings=settings, name=name, opt_in=opt_in)
         feed, quarantined = reopen(), None
         if placed:
             check_kind(name, feed.kind)
@@ -54,7 +56,8 @@ def inspect_file(path: Path, programme: Programme | None, timezone: str | None) 
         raise
     if quarantined is None:
         quarantined = [row for rows in feed.quarantined for row in rows.drop_columns("interval_start").to_pylist()]
-    return found | {"quarantined": [row | {"day": row.get("day") and str(row["day"])} for row in quarantined]}
+    quarantined = [row | {"day": row.get("day") and str(row["day"])} for row in quarantined]
+    return found | {"quarantined": quarantined, "remedies": feed.remedies}
 
 
 def _opens(reopen: Callable[[], Feed]) -> bool:

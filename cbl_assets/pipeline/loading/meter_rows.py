@@ -158,7 +158,7 @@ def _rejection(feed: Feed, first: dict[str, Any], share: float) -> FeedError:
     extent = f"{share:.0%} of the file is unusable, which is over feeds.max_quarantined_share. " if share < 1 else ""
     place = f"Meter {first['meter_id']}" + (f" on {first['day']}" if first["day"] else "")
     remedy = feed.remedies.get(first["cause"], "")
-    return FeedError(f"{extent}{place}: {first['cause']}{remedy}", line=first["line"])
+    return FeedError(f"{extent}{place}: {first['cause']} {remedy}".rstrip(" "), line=first["line"])
 
 
 def _in_plain_types(batch: pa.Table) -> pa.Table:
