@@ -38,6 +38,9 @@ QUARANTINE_COLUMNS = {
     "cause": pa.string(),
 }
 
+# A table's reader looks for several series at one time in this many rows. In a longer file, so does the loader.
+REPEAT_CHECKED_ROWS = 100_000
+
 
 class ColumnUse(NamedTuple):
     heading: str
@@ -56,3 +59,4 @@ class Feed:
     columns: list[ColumnUse] = field(default_factory=list)
     quarantined: list[pa.Table] = field(default_factory=list)  # with QUARANTINE_COLUMNS
     remedies: dict[str, str] = field(default_factory=dict)  # the mapping to paste, by the cause of a quarantine
+    repeats_are_suspect: bool = False  # neither the format nor a mapping says that a later row is a correction

@@ -57,8 +57,16 @@ def open_feed(
     kind = _kind(first[1])
     tables = _rebatched(_all_readings(kind, chain([first], readers)), batch_rows)
     batches, quarantine = _named(path, name, settings, tables), source.quarantine
+    is_suspect = isinstance(first[1], MeterTable) and not source.mapping.repeats
     return Feed(
-        kind, first[1].format, source.assumptions, batches, source.columns, quarantine.tables, quarantine.remedies
+        kind,
+        first[1].format,
+        source.assumptions,
+        batches,
+        source.columns,
+        quarantine.tables,
+        quarantine.remedies,
+        is_suspect,
     )
 
 

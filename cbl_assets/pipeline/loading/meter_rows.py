@@ -1,6 +1,7 @@
 """Meter files as rows of meter-days, with those that cannot be used set aside."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from cbl_assets.core.arrays import Ints
 from cbl_assets.core.clock import Clock
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FeedSettings
-from cbl_assets.feeds.feed import METER_COLUMNS, OPTIONAL_METER_COLUMNS, Feed
+from cbl_assets.feeds.feed import METER_COLUMNS, OPTIONAL_METER_COLUMNS, REPEAT_CHECKED_ROWS, Feed
 from cbl_assets.pipeline.loading.pivot import Pivot, day_codes, too_coarse
 from cbl_assets.pipeline.loading.spool import FAULTS, Spool
 from cbl_assets.warehouse.columns import to_numpy
@@ -98,7 +99,9 @@ class MeterRows:
 
         lone_midnights = []
         daily_totals: list[Ints] = []
-        for piece in side_by_side(lambda readings: Pivot(self.spool, readings).run(unusable), self.spool.pieces()):
+        is_long = max(self.counts) > REPEAT_CHECKED_ROWS
+        pivot = partial(Pivot, self.spool, doubts_repeats=is_long and all(f.repeats_are_suspect for f in self.feeds))
+        for piece in side_by_side(lambda readings: pivot(readings).run(unusable), self.spool.pieces()):
             self._usable_days += self._count_by_feed(piece.usable_days)
             self._set_aside.append(self._named(piece.faults))
             lone_midnights.append(piece.lone_midnights)

@@ -9,13 +9,18 @@ import pyarrow.compute as pc
 
 from cbl_assets.core.arrays import Bools, Columns, Ints
 from cbl_assets.core.clock import DAY, days_from
+from cbl_assets.feeds.tables.meter.repeats import FEWEST_IN_A_BLOCK, SHARE_IN_A_BLOCK, SHARE_OF_DAYS
 from cbl_assets.pipeline.loading.spool import FAULTS, PIECE_DAYS, PIECE_METERS, Spool, narrow_steps
 from cbl_assets.warehouse.columns import to_lists, to_numpy
 
 _HALF_DAY_MINUTES = 12 * 60
 _USUAL_STEPS = (5, 10, 15, 30, 60)
 # A row's fault is one of these, or the length in minutes of readings that are too coarse.
-_SOUND, _OFF_GRID = 0, -1
+_SOUND, _OFF_GRID, _SEVERAL_SERIES = 0, -1, -2
+_SEVERAL_SERIES_CAUSE = (
+    "Times recur with other values all day, as if for several meters or channels. "
+    "Say whether such rows add up or correct each other, with repeats in the file's mapping."
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,8 @@ def _some(readings: Columns, chosen: Bools) -> Columns:
 class Pivot:
     """One piece of a spool. Of two values for one interval, the later in the file stays."""
 
-    def __init__(self, spool: Spool, piece: pa.Table) -> None:
+    def __init__(self, spool: Spool, piece: pa.Table, *, doubts_repeats: bool = False) -> None:
+        self.doubts_repeats = doubts_repeats
         self.spool, self.piece, self.interval = spool, piece, spool.clock.interval_minutes
         self.readings = {name: to_numpy(piece[name]) for name in ("kwh", "source", "minute")} | {
             name: to_numpy(piece[name].fill_null(none))
@@ -150,6 +156,9 @@ class Pivot:
             cell, readings = cell[valued], _some(readings, valued)
         kwh, estimated = np.full(stamped.shape, np.nan), np.zeros(stamped.shape, bool)
         kwh.ravel()[cell] = readings["kwh"]
+        if self.doubts_repeats and len(cell) > np.count_nonzero(stamped):
+            overruled = cell[kwh.ravel()[cell] != readings["kwh"]] // width
+            self._check_repeats(numbers, np.bincount(overruled, minlength=len(numbers)), stamped.sum(axis=1))
         if readings["estimated"].any():
             estimated.ravel()[cell] = readings["estimated"]
         series, rows, has_value = list(self.spool.series), self.rows, ~np.isnan(kwh)
@@ -167,6 +176,13 @@ class Pivot:
             "ends_at": (self.midnights[rows.day[numbers]] + minutes_to_last_end) * 60,
         }
         return pa.table(table) if has_value.all() else pa.table(table).filter(has_value.any(axis=1))
+
+    def _check_repeats(self, numbers: Ints, overruled: Ints, stamps: Ints) -> None:
+        """A meter that has other values for many of its times, on most of its days, has several series."""
+        suspects = numbers[overruled >= np.maximum(FEWEST_IN_A_BLOCK, SHARE_IN_A_BLOCK * stamps)]
+        series = np.unique(self.rows.series * np.int64(PIECE_METERS) + self.local_source, return_inverse=True)[1]
+        all_days, suspect_days = np.bincount(series), np.bincount(series[suspects], minlength=series.max() + 1)
+        self.fault[suspects[(suspect_days >= SHARE_OF_DAYS * all_days)[series[suspects]]]] = _SEVERAL_SERIES
 
     def _check_spacing(self, numbers: Ints, stamped: Bools, step: int) -> Bools:
         """Whether each row's step is beyond doubt. Stamps that show readings coarser than it, or astray, are faults."""
@@ -201,7 +217,8 @@ class Pivot:
 
     def _faults(self, numbers: Ints) -> pa.Table:
         kinds, which = np.unique(self.fault[numbers], return_inverse=True)
-        causes = [_off_grid(self.interval) if kind == _OFF_GRID else too_coarse(kind, self.interval) for kind in kinds]
+        named = {_OFF_GRID: _off_grid(self.interval), _SEVERAL_SERIES: _SEVERAL_SERIES_CAUSE}
+        causes = [named.get(kind) or too_coarse(kind, self.interval) for kind in kinds]
         columns = [self.rows.source[numbers], self.dates.take(numbers), self._lines(numbers)]
         return pa.table([*columns, pa.array(causes, pa.string()).take(which)], schema=FAULTS)
 

@@ -117,3 +117,14 @@ def test_the_files_that_inspect_need_not_shape_have_no_fault(tmp_path_factory, m
         assert unbroken == (meters[0][2] > 1)
     if unbroken:
         assert _quarantined(open_feed(path, timezone="UTC"), clock, FeedSettings()) == []
+
+
+@pytest.mark.parametrize(("mapping", "meters"), [({}, {"x"}), ({"repeats": "replace"}, set())])
+def test_a_meter_with_two_series_is_found_far_down_a_long_file(tmp_path, mapping, meters):
+    many = [row for meter in range(2200) for row in whole(f"m{meter}", range(2))]
+    corrected = [f"m1,{day(0)} 17:00,9"]
+    twice = whole("x", range(2)) + [row + "5" for row in whole("x", range(2))]
+    (path := tmp_path / "a.csv").write_text("\n".join([HEADER, *many, *corrected, *twice]) + "\n")
+    limits = FeedSettings(files=[{"pattern": "*", **mapping}])
+    found = _quarantined(open_feed(path, timezone="UTC", settings=limits), Clock("UTC"), limits)
+    assert {row["meter_id"] for row in found if "Times recur" in row["cause"]} == meters

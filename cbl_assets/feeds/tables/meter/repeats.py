@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from cbl_assets.core.arrays import Bools, Ints
 from cbl_assets.feeds.arrow_buffers import encode, to_arrow, to_numpy, with_column
+from cbl_assets.feeds.feed import REPEAT_CHECKED_ROWS
 from cbl_assets.feeds.files.source import Source, quoted
 from cbl_assets.feeds.files.table import Table, Wanted
 from cbl_assets.feeds.questions import Answer, Question
@@ -17,7 +18,6 @@ from cbl_assets.feeds.values.units_and_directions import register_meaning
 from cbl_assets.feeds.values.vocabulary import phrase
 from cbl_assets.feeds.values.zones import DAY_S
 
-WATCHED_ROWS = 100_000  # the loader looks at the rest, meter by meter
 # What "throughout" means. Rows that come in a block of their own, as corrections do, must repeat more of the times.
 FEWEST_REPEATS, SHARE_OF_TIMES, SHARE_OF_DAYS = 3, 0.25, 0.5
 FEWEST_IN_A_BLOCK, SHARE_IN_A_BLOCK = 6, 0.45
@@ -80,8 +80,8 @@ class RepeatCheck:
     def __call__(self, tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
         watched, rows = [], 0
         for table in tables:
-            if rows < WATCHED_ROWS and len(table):
-                watched.append(table.slice(0, WATCHED_ROWS - rows))
+            if rows < REPEAT_CHECKED_ROWS and len(table):
+                watched.append(table.slice(0, REPEAT_CHECKED_ROWS - rows))
                 rows += len(watched[-1])
             yield table
         if watched:
