@@ -24,10 +24,9 @@ def close(
     A later change to them raises an alert with the amount, and books nothing. There is no reopening.
     """
     from cbl_assets.core.programme import Programme
-    from cbl_assets.pipeline.closing import plan_closing
+    from cbl_assets.pipeline.closing import close_books, plan_closing
     from cbl_assets.pipeline.publishing import republish
     from cbl_assets.warehouse.database import open_warehouse, require_warehouse
-    from cbl_assets.warehouse.payments.closings import freeze_events
 
     directory, day = folder_and("DATE", words)
     programme, through = Programme.at(directory), parse_day(day)
@@ -43,7 +42,7 @@ def close(
                 say("Nothing was closed.")
                 raise typer.Exit(int(not dry_run))
         with progress():
-            freeze_events(warehouse, through)
+            close_books(programme, warehouse, through)
             republish(programme.folder, warehouse)
     held = sum(held.count for held in closing.held)
     say(

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from cbl_assets.alerts.findings.names import describe_unknown
 from cbl_assets.alerts.holds import describe_blocked, describe_held, describe_pending
 from cbl_assets.cli.output import say
 from cbl_assets.core.money import format_money
@@ -71,6 +72,7 @@ def _print_problems(programme: Programme, state: State) -> None:
         "Rejected": state.rejected,
         "Blocked": describe_blocked(state.blocked, currency) + crashed,
         "Held": [describe_held(held, currency) for held in state.held],
+        "Unknown": [describe_unknown(state.unknown_names)] if state.unknown_names else [],
     }
     for label, problems in listed.items():
         for problem in problems[:_MOST_LISTED]:
@@ -105,6 +107,7 @@ def conclusion(programme: Programme, state: State, next_stage: str | None) -> st
         "file": (len(state.rejected), "rejected or held"),
         "day": (len(state.blocked) + len(state.crashed), "blocked"),
         "payment": (open_holds, "held"),
+        "name": (len(state.unknown_names), "unknown"),
         "amount": (state.pending_restatements.payments if state.pending_restatements else 0, "to restate"),
     }
     problems = [f"{counted(count, thing)} {fault}" for thing, (count, fault) in counts.items() if count]

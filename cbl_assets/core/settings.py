@@ -224,6 +224,8 @@ class QualitySettings(Frozen):
     max_temp_c: float = 60
     min_weather_coverage: Share = 0.75
     max_age_days: int = Field(default=3, ge=0)
+    # An empty home's first kettle is many times its recent peak, but within any home's supply.
+    spike_floor_kw: float = added(20.0, gt=0)
 
     @model_validator(mode="after")
     def _temperature_range(self) -> Self:
@@ -286,6 +288,20 @@ class Settings(Terms):
     alerts: AlertSettings = AlertSettings()
     compute: ComputeSettings = ComputeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_usual_load(cls, values: Any) -> Any:
+        """A stated baseline is for generators and batteries, whose event days are meant to be unlike their others."""
+        tables = (
+            [values.get(name, {}) for name in ("baseline", "quality", "methods")] if isinstance(values, dict) else []
+        )
+        if not tables or not all(isinstance(table, dict) for table in tables):
+            return values
+        baseline, quality, variants = tables
+        if baseline.get("method") not in ("zero", "fixed", "supplied") or baseline["method"] in variants:
+            return values
+        return values | {"quality": {"max_flagged_share": 1, "min_load_ratio": 0, "max_load_ratio": 10**9} | quality}
 
 
 def fingerprint(*values: Any) -> str:

@@ -4,12 +4,12 @@ from datetime import date
 
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.programme import Programme
-from cbl_assets.pipeline.capacity import capacity_is_stale
+from cbl_assets.pipeline.capacity import capacity_is_stale, events_are_settled, settle_capacity
 from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_passed_day
 from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
-from cbl_assets.warehouse.payments.closings import Closing, closing_through, unusable_lists
+from cbl_assets.warehouse.payments.closings import Closing, closing_through, freeze_events, unusable_lists
 from cbl_assets.warehouse.payments.event_runs import days_with_work, read_runs
 from cbl_assets.warehouse.staleness import days_to_check
 
@@ -36,6 +36,13 @@ def plan_closing(programme: Programme, warehouse: Warehouse, through: date) -> C
                 f"Close through {last_of_period}, or a date before {run.day}."
             )
     return closing_through(warehouse, through)
+
+
+def close_books(programme: Programme, warehouse: Warehouse, through: date) -> None:
+    """After `plan_closing`. Capacity is brought up to date with the closing, so that it leaves no work behind."""
+    freeze_events(warehouse, through)
+    if events_are_settled(warehouse):
+        settle_capacity(programme, warehouse)
 
 
 def _require_current_inputs(programme: Programme, warehouse: Warehouse, through: date) -> None:

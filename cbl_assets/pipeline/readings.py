@@ -51,7 +51,13 @@ def _validate(programme: Programme, warehouse: Warehouse, days: list[date], all_
     meters = meters_to_validate(warehouse, all_meters=all_meters)
     finest = finest_step(warehouse, days[0], days[-1]) or programme.clock.interval_minutes
     per_meter = len(days) * 24 * 60 // finest + 2 * HISTORY_DAYS
-    work = partial(validate_shard, clock=programme.clock, days=days, horizon=warehouse.recall("horizon"))
+    work = partial(
+        validate_shard,
+        clock=programme.clock,
+        days=days,
+        horizon=warehouse.recall("horizon"),
+        spike_floor_kw=programme.settings.quality.spike_floor_kw,
+    )
     results = in_threads(warehouse, work, split(meters, shard_size(programme.settings.compute, per_meter)))
     rows = map(pa.concat_tables, results)
     replace_meter_days(warehouse, days, rows, all_meters=all_meters, history_days=HISTORY_DAYS)

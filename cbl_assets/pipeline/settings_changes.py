@@ -75,6 +75,7 @@ def take_in_settings(programme: Programme, warehouse: Warehouse, restate_from: d
             restate_events(programme.settings, warehouse, restate_from)
             restate_capacity(warehouse, restate_from)
             days = forget_limits(warehouse, restate_from)
-            for asset in ("weather", "day_quality"):
+            own_floor = "spike_floor_kw" in programme.settings.quality.model_fields_set
+            for asset in ("weather", "day_quality", *(["readings"] if own_floor else [])):
                 mark_days(warehouse, asset, days)
         warehouse.remember("settings", now)

@@ -12,6 +12,7 @@ from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, last_finished_day
 from cbl_assets.warehouse.feeds.files import rejections
 from cbl_assets.warehouse.meters import count_by_role
+from cbl_assets.warehouse.payments.calls import unknown_names
 from cbl_assets.warehouse.payments.closings import closed_through, count_closed_holds
 from cbl_assets.warehouse.payments.event_runs import count_unmeasured, read_runs
 from cbl_assets.warehouse.payments.ledger import unbilled
@@ -33,6 +34,7 @@ class State:
     blocked: list[BlockedDay]
     crashed: list[FailedDay]
     held: list[HeldPayments]  # but for those that a blocked day holds
+    unknown_names: list[tuple[str, str, str]]  # the file, the sort of thing and the name
     events: int
     waiting_events: int
     events_wait_for: str | None
@@ -61,6 +63,7 @@ def read_state(programme: Programme, warehouse: Warehouse) -> State:
         blocked=explained_blocked_days(warehouse),
         crashed=crashed_days(warehouse),
         held=[held for held in held_payments(warehouse) if held.cause != "day_blocked"],
+        unknown_names=sorted(unknown_names(warehouse).values()),
         events=len(read_runs(warehouse)),
         waiting_events=count_unmeasured(warehouse),
         events_wait_for=events_wait_for(warehouse),

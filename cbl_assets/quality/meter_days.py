@@ -44,12 +44,12 @@ class _Day:
 
 
 def validate_shard(
-    warehouse: Warehouse, meters: pa.Table, *, clock: Clock, days: list[date], horizon: int
+    warehouse: Warehouse, meters: pa.Table, *, clock: Clock, days: list[date], horizon: int, spike_floor_kw: float
 ) -> list[pa.Table]:
     """One table a day. Nothing is estimated after `horizon`, the end of the latest reading of any meter."""
     keys = to_numpy(meters["meter_key"])
     calendar = Calendar.build(clock, days[0] - HISTORY_DAYS * DAY, days[-1])
-    record, reporting = _read_record(warehouse, keys, calendar)
+    record, reporting = _read_record(warehouse, keys, calendar, spike_floor_kw)
     examined = []
     for index, reports in enumerate(_read_reports(warehouse, keys, days), HISTORY_DAYS):
         day = calendar.day(index)
@@ -63,14 +63,14 @@ def validate_shard(
     return [filler.table(day) for day in examined]
 
 
-def _read_record(warehouse: Warehouse, keys: Ints, calendar: Calendar) -> tuple[Record, Bools]:
+def _read_record(warehouse: Warehouse, keys: Ints, calendar: Calendar, spike_floor_kw: float) -> tuple[Record, Bools]:
     """The record of the HISTORY_DAYS before the run, and as meters x days, which of them had a reading."""
     first, last = calendar.first_day, calendar.day(HISTORY_DAYS - 1)
 
     def cells(rows: pa.Table) -> tuple[Ints, Ints]:
         return positions(to_numpy(rows["meter_key"]), keys), day_numbers(rows["day"], first)
 
-    record = Record(len(keys), ~calendar.working, calendar.clock.interval_minutes)
+    record = Record(len(keys), ~calendar.working, calendar.clock.interval_minutes, spike_floor_kw)
     stored = read_summaries(warehouse, keys, first, last, [*SUMMARY_COLUMNS, "flags"])
     known, reporting = cells(stored), np.zeros(record.flags.shape, bool)
     for name in SUMMARY_COLUMNS:

@@ -12,9 +12,9 @@ from cbl_assets.quality.validation import Findings, examine
 class Record:
     """Arrays are meters x days. The caller fills in the first HISTORY_DAYS, and `released` throughout."""
 
-    def __init__(self, meters: int, weekend: Bools, interval_minutes: int) -> None:
+    def __init__(self, meters: int, weekend: Bools, interval_minutes: int, spike_floor_kw: float) -> None:
         shape = (meters, len(weekend))
-        self.weekend, self.interval_minutes = weekend, interval_minutes
+        self.weekend, self.interval_minutes, self.spike_floor_kw = weekend, interval_minutes, spike_floor_kw
         self.days = Summary(*(np.full(shape, np.nan, np.float32) for _ in SUMMARY_COLUMNS))
         self.flags, self.released = np.zeros((2, *shape), np.uint8)
         # Per meter, of its latest day in doubt: its index, that of the fault's first day, and what it was judged by.
@@ -25,7 +25,7 @@ class Record:
         """The findings on the next day, and its values less the impossible ones."""
         readings = without_codes(reported)
         today, past = Summary.of(readings), self._past(index)
-        findings = examine(readings, today, past, bool(self.weekend[index]), self.interval_minutes)
+        findings = examine(readings, today, past, bool(self.weekend[index]), self.interval_minutes, self.spike_floor_kw)
         if readings is not reported:
             findings.flags[(np.isnan(readings) != np.isnan(reported)).any(axis=1)] |= Flag.SPIKE.value
         for name in SUMMARY_COLUMNS:

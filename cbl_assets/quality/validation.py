@@ -11,7 +11,6 @@ from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.flags import Flag
 from cbl_assets.quality.usual import USUAL_FIGURES, Past, Summary, Usual, quantile
 
-_SPIKE_FLOOR_KW = 20  # an empty home's first kettle is many times its recent peak, but within any home's supply
 _SPIKE_TIMES_PEAK = 15
 _LONE_SPIKE_TIMES_RECORD = 4
 _SPIKE_TIMES_MEDIAN = 500  # with no history, against the day itself
@@ -38,12 +37,14 @@ class Findings:
     usual: Floats  # x USUAL_FIGURES: what the day was judged by; NaN if it needed no closer look
 
 
-def examine(reported: Floats, today: Summary, past: Past, is_weekend: bool, interval_minutes: int) -> Findings:
+def examine(
+    reported: Floats, today: Summary, past: Past, is_weekend: bool, interval_minutes: int, spike_floor_kw: float
+) -> Findings:
     """Judge one day, given as meters x intervals."""
     per_hour = 60 // interval_minutes
     findings = Findings(
         flags=np.zeros(len(reported), np.uint8),
-        spike_limit_kwh=np.full(len(reported), _SPIKE_FLOOR_KW / per_hour),
+        spike_limit_kwh=np.full(len(reported), spike_floor_kw / per_hour),
         load_ratio=_load_ratio(today.level_kwh, *past.level_range()),
         usual=np.full((len(reported), USUAL_FIGURES), np.nan, np.float32),
     )
@@ -55,19 +56,21 @@ def examine(reported: Floats, today: Summary, past: Past, is_weekend: bool, inte
         & np.isnan(past.before_fault[:, 0])
     )
     rows = np.flatnonzero(~plainly_sound)
-    closer = _look_closer(reported[rows], today[rows], past.meters(rows), is_weekend, per_hour)
+    closer = _look_closer(reported[rows], today[rows], past.meters(rows), is_weekend, per_hour, spike_floor_kw)
     for name, values in vars(closer).items():
         getattr(findings, name)[rows] = values
     return findings
 
 
-def _look_closer(reported: Floats, today: Summary, past: Past, is_weekend: bool, per_hour: int) -> Findings:
+def _look_closer(
+    reported: Floats, today: Summary, past: Past, is_weekend: bool, per_hour: int, spike_floor_kw: float
+) -> Findings:
     usual = past.usual()
     ratio = _load_ratio(today.level_kwh, usual.low_level, usual.high_level)
     was_empty = usual.high_level * per_hour < _EMPTY_HOME_KW
     moved_in = was_empty & (ratio > 1) & (today.level_kwh * per_hour < _OCCUPIED_HOME_KW)
     off_scale = (_scale_jump(today, usual, ratio) & ~moved_in) | _still_off_scale(today, past, usual, ratio)
-    limit = _spike_limits(reported, usual, off_scale, _SPIKE_FLOOR_KW / per_hour)
+    limit = _spike_limits(reported, usual, off_scale, spike_floor_kw / per_hour)
     impossible = np.abs(reported) > limit[:, None]
     faults = {
         Flag.SPIKE: impossible.any(axis=1),

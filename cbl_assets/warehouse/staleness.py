@@ -87,10 +87,17 @@ def events_wait_for(warehouse: Warehouse) -> str | None:
         """select min(path) from feed_files where present and row_count is null and (
             loaded_at is not null
             or kind = 'meters' and not exists (from feed_files where kind = 'meters' and loaded_at is not null)
-        ) or present and error is not null and kind in ('replies', 'prices', 'commitments')"""
+        )"""
     )
     if file:
         return f"{file} can be read"
+    # An older version of these would pay a new event on terms that nobody chose.
+    file = warehouse.value(
+        """select min(path) from feed_files
+        where present and error is not null and kind in ('replies', 'prices', 'commitments')"""
+    )
+    if file:
+        return f"{file} is no longer rejected or held"
     day = warehouse.value("select min(day) from days where verdict = 'crashed'")
     return day and f"the checks of {day} have run"
 

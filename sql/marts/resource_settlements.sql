@@ -10,7 +10,7 @@ select
     event_id,
     coalesce(s.resource_id, k.meter_id) as resource_id,
     s.committed_kwh,
-    r.direction * (s.baseline_kwh - s.actual_kwh) as delivered_kwh,
+    if(s.status = 'held', null, r.direction * (s.baseline_kwh - s.actual_kwh) + 0) as delivered_kwh,
     delivered_kwh / nullif(s.committed_kwh, 0) as delivery_ratio,
     money(s.amount) as amount,
     s.status,

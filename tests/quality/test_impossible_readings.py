@@ -193,7 +193,7 @@ def test_a_correction_reaches_as_far_as_the_fault_did_whatever_the_order(site, t
 def test_a_fault_is_flagged_for_exactly_as_long_as_it_lasts(factor, days, seed):
     kwh = shaped(1, 14 + days + 5) * np.random.default_rng(seed).lognormal(0, 0.1, (1, 14 + days + 5, 24))
     kwh[:, 14 : 14 + days] *= factor
-    record = Record(1, np.arange(HISTORY_DAYS + kwh.shape[1]) % 7 >= 5, 60)
+    record = Record(1, np.arange(HISTORY_DAYS + kwh.shape[1]) % 7 >= 5, 60, 20)
     flags = [record.judge(HISTORY_DAYS + number, kwh[:, number])[0].flags[0] for number in range(kwh.shape[1])]
     fault = {0: Flag.DEAD, -1: Flag.NEGATIVE}.get(factor, Flag.SCALE_JUMP)
     assert flags == [0] * 14 + [fault] * days + [0] * 5

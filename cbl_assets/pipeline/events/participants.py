@@ -23,6 +23,9 @@ from cbl_assets.warehouse.meters import cohorts
 from cbl_assets.warehouse.payments.calls import called_meters, keys_taking_part
 from cbl_assets.warehouse.readings.panels import Shard
 
+# A shard is measured once for each calendar in it. Beyond this many, that costs more than reading scattered meters.
+_FEW_CALENDARS = 32
+
 
 @dataclass(frozen=True, eq=False)
 class OwnHistories:
@@ -132,7 +135,10 @@ class Call:
         counted[:, list(spared)] = ~patterns
         alone = [Calendar.build(calendar.clock, calendar.first_day, calendar.last_day, events=[one]) for one in events]
         in_event, excluded = np.array([one.in_event for one in alone]), np.array([one.excluded for one in alone])
-        return meters.append_column("calendar", [numbers]), OwnHistories(self.window, in_event, excluded, counted)
+        meters = meters.append_column("calendar", [numbers])
+        if len(patterns) > _FEW_CALENDARS and "unit_key" not in meters.column_names:
+            meters = meters.sort_by("calendar")
+        return meters, OwnHistories(self.window, in_event, excluded, counted)
 
     def _may_spare(self, other: Event) -> bool:
         """On the event's own day, another that a meter had no part in never moves its adjustment window."""

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from cbl_assets.core.folder import Folder
+from cbl_assets.warehouse.database import open_warehouse
 from tests.support.contracts import booked, call, enrol, paid, reply, span
 from tests.support.programmes import Site, day, shaped
 
@@ -139,3 +141,41 @@ def test_supplied_baselines_are_summed_corrected_and_guarded(tmp_path):
     assert "supplied in a file" in site.cbl("explain", "--meter", "m0", "--event", "A").output
     supply("first", {"m0": 1.5})
     assert booked(site.work()) == {"m0": 4, "m1": 2, "m2": 2, "m3": 4}
+
+
+def test_standby_generators_are_paid_against_zero_once_their_size_is_known(tmp_path):
+    site, kwh = Site(tmp_path, baseline={"method": "zero"}), shaped(4) / 4
+    kwh[:, 14, 16:18] = [[-5], [-6], [-7], [-90]]
+    site.readings(kwh)
+    call(site, f"A,{span(14, 16, 18)}")
+    assert paid(site.work(), "A") == {"m0": 5, "m1": 6, "m2": 7, "m3": "estimated_readings"}
+    site.configure(quality={"spike_floor_kw": 100})
+    assert paid(site.work(restate=day(0)), "A")["m3"] == 90
+
+
+def test_an_event_under_the_first_gb_bl01_keeps_its_amount_until_restated(tmp_path):
+    site = site_of(tmp_path, [(13, [1] * 4)], baseline={"method": "gb_bl01"})
+    call(site, f"A,{span(13)}")  # a Sunday, with three non-working days before it
+    assert paid(site.work(), "A")["m0"] == "insufficient_history"
+    with open_warehouse(Folder(site.root)) as warehouse:
+        warehouse.execute("""update terms set settings = replace(settings, ',"preset_edition":2', '')""")
+    site.readings(shaped(1) * 1.01, "late", days=[1])
+    assert paid(site.work(), "A")["m0"] == 2
+    assert "--restate 2024-04-14" in site.cbl("status").output
+    site.configure(settlement={"price_per_kwh": 0.6})
+    assert paid(site.work(restate=day(0)), "A")["m0"] == "insufficient_history"
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"baseline": {"method": "zero"}, "settlement": {"group_size": 2}}, "group_size cannot go with"),
+        ({"baseline": {"method": "fixed"}, "settlement": {"rule": "threshold"}}, "threshold_rate must be a number"),
+        ({"study": {"methods": ["supplied"]}}, "cannot be studied"),
+        ({"capacity": {"price_per_kw": 1}, "settlement": {"group_size": 2}}, "cannot go with [capacity]"),
+        ({"capacity": {"curve": [[1, 1], [0, 0]]}}, "capacity.curve: is out of order"),
+    ],
+)
+def test_settings_that_cannot_go_together_are_refused_at_once(tmp_path, settings, words):
+    result = Site(tmp_path, **settings).cbl("run")
+    assert (result.status, words in " ".join(result.output.split())) == (2, True), result.output

@@ -5,6 +5,9 @@ import csv
 import numpy as np
 import pytest
 
+from cbl_assets.core.folder import Folder
+from cbl_assets.warehouse.database import open_warehouse
+from cbl_assets.warehouse.payments.settlements import net_without
 from tests.support.contracts import booked, call, capacity, commit, enrol, paid, price, reply, span
 from tests.support.programmes import Site, day, shaped
 
@@ -59,6 +62,25 @@ def test_a_netted_period_may_mix_priced_and_plain_events(tmp_path):
     call(site, f"A,{span(14)}", f"B,{span(15, 16, 18)}")
     price(site, f"{span(14)},2,,")
     assert booked(site.work()) == {"R": 2 * (2 - 1), "m2": 2 * 1, "m3": 2 * (4 - 1)}
+
+
+def test_a_resources_netted_period_waits_for_its_held_event(tmp_path):
+    netted = {"rule": "net", "period": ["2024-04-01/2024-04-16"]}
+    site, kwh = site_of(tmp_path, resources=("R", "R", "", ""), settlement=netted), load()
+    kwh[1, 15, 17] = np.nan
+    site.readings(kwh)
+    call(site, f"A,{span(14)}", f"B,{span(15)}")
+    assert paid(site.work(), "A") == {"R": "period_incomplete", "m2": 0.5, "m3": 2}
+    with open_warehouse(Folder(site.root)) as warehouse:
+        net_without(warehouse, "B", None, "The reading is lost.", "operator")
+    assert paid(site.work(), "A")["R"] == 1
+
+
+def test_groups_are_priced_by_interval_and_leave_resources_alone(tmp_path):
+    site = site_of(tmp_path, resources=("R", "R", "", ""), settlement={"group_size": 2, "per": "interval"})
+    price(site, f"{span(14, 16, 18)},1,,")
+    # The group delivers 2, 2, 0.5 and 0.5 kWh, which earn 4.50, and its members' own reductions are 1 and 4.
+    assert booked(site.work()) == {"R": 1.5, "m2": 0.9, "m3": 3.6}
 
 
 def test_members_are_netted_and_a_held_one_holds_the_resource(tmp_path):
@@ -161,6 +183,7 @@ def test_resources_and_capacity_from_a_dry_run_to_a_closed_month(season, tmp_pat
     ]
 
     assert season.cbl("close", "2024-04-30").status == 0
+    assert "There is work" not in season.cbl("status").output
     kwh, before = load(63), season.ledger()
     kwh[1, 14, 16:20] = 2
     season.readings(kwh)
