@@ -30,6 +30,7 @@ from cbl_assets.warehouse.payments.closings import closed_through
 from cbl_assets.warehouse.payments.event_runs import days_with_work
 from cbl_assets.warehouse.payments.ledger import last_entry_id
 from cbl_assets.warehouse.payments.measurements import interval_starts
+from cbl_assets.warehouse.payments.reconciliation import take_in_journal_if_usable
 from cbl_assets.warehouse.staleness import days_to_check, events_wait_for
 
 
@@ -52,6 +53,7 @@ def settle_capacity(programme: Programme, warehouse: Warehouse) -> int:
         return 0
     if not events_are_settled(warehouse):
         raise CblError("Capacity is paid on the events' results, and some are not up to date. Run `cbl run`.")
+    take_in_journal_if_usable(programme.folder, warehouse)
     before, digits = last_entry_id(warehouse), minor_digits(programme.settings.program.currency)
     with warehouse.transaction():
         stored.clear_open_periods(warehouse)

@@ -220,3 +220,25 @@ def test_only_rows_are_taken_from_a_backup(site):
     assert "booked_events is missing or altered" in site.cbl("restore", backup, "--replace").output
     backup.write_bytes(backup.read_bytes()[:20_000])
     assert (site.cbl("restore", backup, "--replace").status, site.ledger()) == (2, before)
+
+
+@pytest.mark.parametrize("lost", [["warehouse"], ["warehouse", "export_journal"]], ids=["journal", "files"])
+def test_a_resources_energy_and_capacity_are_not_billed_again(tmp_path, lost):
+    site = Site(tmp_path / "programme", capacity={"price_per_kw": 3, "period": [f"{day(0)}/{day(17)}"]})
+    site.write("meters.csv", ["meter_id,resource_id", "m0,=R", "m1,=R", "m2,"])
+    span = f"{day(0)} 00:00,{day(18)} 00:00"
+    site.write("commitments.csv", ["resource_id,start,end,committed_kw", f"=R,{span},2", f"m2,{span},1"])
+    site.readings(KWH, days=range(16))
+    site.events(15, 17)
+    with without_publishing():
+        succeed(site.work(), "backup", "--out", site.root / "backup.duckdb")
+        site.readings(KWH, "rest", days=range(16, 19))
+        assert "6 entries, 21.00 USD" in export(site.work()).output
+        ledger = site.stored("select * exclude (recorded_at) from ledger order by entry_id")
+        lose(site, *lost)
+        restore(site)
+        succeed(site, "reconcile", "--sent", site.root / "sent")
+        site.run()
+        assert site.stored("select * exclude (recorded_at) from ledger order by entry_id") == ledger
+        succeed(site, "export", "--batch", 1, "--out", site.root / "again.csv")
+    assert (site.root / "again.csv").read_bytes() == (site.root / "sent/1.csv").read_bytes()

@@ -11,6 +11,7 @@ import shutil
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import count
 from unittest.mock import patch
 
 import duckdb
@@ -24,14 +25,18 @@ METERS, DAYS, FIRST_DAYS = 7, 32, 12
 EVENT_DAYS = (8, 10, 14, 16, 18, 22, 24, 29)
 PERIOD_ENDS = (11, 17, 23, DAYS - 1)
 LEDGER = "select entry_id, event_id, meter_id, amount from ledger order by entry_id"
-AMOUNTS = """select day, meter_id, status, amount from settlements
-    inner join event_runs using (event_id) inner join meter_keys using (meter_key)"""
-DIFFERENCES = """select event_id, meter_id, sum(amount) from (
-    select event_id, meter_id, amount from ledger union all
-    select event_id, meter_id, -amount from settlements inner join meter_keys using (meter_key) where status = 'settled'
+# A capacity payment goes by the last day of its period.
+PAYMENTS = """select day, event_id as occasion, coalesce(meter_id, resource_id) as payee, status, amount
+    from settlements inner join event_runs using (event_id) left join meter_keys using (meter_key)
+    union all select period_last, period_last::varchar, resource_id, status, amount from capacity_settlements"""
+AMOUNTS = f"select day, payee || if(occasion = day::varchar, ' capacity', ''), status, amount from ({PAYMENTS})"
+DIFFERENCES = f"""select occasion, payee, sum(amount) from (
+    select coalesce(event_id, period_last::varchar) as occasion, meter_id as payee, amount from ledger
+    union all select occasion, payee, -amount from ({PAYMENTS}) where status = 'settled'
 ) group by all having sum(amount) <> 0"""
 UNUSED_FILES = "select path from feed_files where present and error is not null"
-MOST_DUE = 20  # twice an event's load, at the highest price
+MOST_DUE = 40  # twice the load of a resource in an event, at the highest price
+KINDS = ("standard", "net", "market")
 MOVES = {}
 
 
@@ -51,6 +56,7 @@ class Listed:
     first_hour: int = 16
     price: str = ""
     status: str = ""
+    zone: str = ""
 
 
 @dataclass(frozen=True)
@@ -83,13 +89,19 @@ class Memory:
 
 class Operator:
     def __init__(self, work, seed):
-        chance = random.Random(seed)
-        self.work, self.names, self.netted = work, iter(range(10**6)), chance.random() < 0.3
+        """The seed also chooses the kind of programme. A market has zones, replies, prices, a resource and capacity."""
+        chance, self.kind = random.Random(seed), KINDS[seed % len(KINDS)]
+        self.work, self.names = work, count()
         self.site = Site(work / "programme", baseline={"method": "high_2_of_3"})
-        if self.netted:
-            starts = (0, *(end + 1 for end in PERIOD_ENDS))
-            periods = [f"{day(first)}/{day(last)}" for first, last in zip(starts, PERIOD_ENDS, strict=False)]
+        starts = (0, *(end + 1 for end in PERIOD_ENDS))
+        periods = [f"{day(first)}/{day(last)}" for first, last in zip(starts, PERIOD_ENDS, strict=False)]
+        if self.kind == "net":
             self.site.configure(settlement={"rule": "net", "period": periods})
+        if self.kind == "market":
+            self.site.configure(capacity={"price_per_kw": 2, "period": periods})
+        self.opted_out = {(EVENT_DAYS[0], 3), (EVENT_DAYS[1], 5), (EVENT_DAYS[3], 4)}
+        self.north_prices = dict.fromkeys(EVENT_DAYS[::2], 0.7)
+        self.committed_kw = {"R": 2, "m3": 1, "m4": 0.5}
         # The values that should count.
         self.kwh = (shaped(METERS, DAYS) * np.random.default_rng(seed).uniform(0.85, 1.15, (METERS, DAYS, 24))).round(3)
         self.kwh[1:, EVENT_DAYS, 16:20] = (self.kwh[1:, EVENT_DAYS, 16:20] * 0.6).round(3)
@@ -123,21 +135,36 @@ class Operator:
     def _send_days(self, days):
         return self._send((meter, number, hour) for meter in range(METERS) for number in days for hour in range(24))
 
-    def _write_lists(self, site=None):
-        for write in (self._write_events, self._write_roster):
-            write(site or self.site)
+    def _lists(self):
+        """The lines of each list file, by its name."""
+        market, events = self.kind == "market", sorted(self.events.items())
+        lists = {
+            "events.csv": ["event_id,start,end,price_per_kwh,status,zone"]
+            + [
+                f"{one.event_id},{day(n)} {one.first_hour}:00,{day(n)} 20:00,{one.price},{one.status},{one.zone}"
+                for n, one in events
+            ],
+            "meters.csv": ["meter_id,zone,resource_id"]
+            + [f"m{n},{'north' if n > 3 else 'south'},{'R' if market and n > 4 else ''}" for n in sorted(self.roster)],
+        }
+        if market:
+            lists["replies.csv"] = ["event_id,meter_id,reply"] + [
+                f"{self.events[n].event_id},m{meter},out" for n, meter in sorted(self.opted_out) if n in self.events
+            ]
+            lists["prices.csv"] = ["start,end,zone,price_per_kwh"] + [
+                f"{day(n)} 17:00,{day(n)} 19:00,north,{price}" for n, price in sorted(self.north_prices.items())
+            ]
+            lists["commitments.csv"] = ["resource_id,start,end,committed_kw"] + [
+                f"{name},{day(0)} 00:00,{day(DAYS)} 00:00,{kw}" for name, kw in self.committed_kw.items()
+            ]
+        return lists
 
-    def _write_events(self, site):
-        rows = (
-            f"{event.event_id},{day(number)} {event.first_hour}:00,{day(number)} 20:00,{event.price},{event.status}"
-            for number, event in sorted(self.events.items())
-        )
-        site.write("events.csv", ["event_id,start,end,price_per_kwh,status", *rows])
-        self.damaged.discard("events.csv")
-
-    def _write_roster(self, site):
-        site.write("meters.csv", ["meter_id,role", *(f"m{meter},participant" for meter in sorted(self.roster))])
-        self.damaged.discard("meters.csv")
+    def _write_lists(self, *names):
+        """Those named, or all."""
+        for name, lines in self._lists().items():
+            if name in names or not names:
+                self.site.write(name, lines)
+                self.damaged.discard(name)
 
     def _sound_file(self, chance):
         return chance.choice(sorted(self.seen - self.damaged) or [None])
@@ -186,7 +213,7 @@ class Operator:
 
     @move(3)
     def cut_short(self, chance):
-        name = chance.choice(["events.csv", "meters.csv", self._sound_file(chance)])
+        name = chance.choice([*self._lists(), self._sound_file(chance)])
         if name and name not in self.damaged:
             self._cut(name, chance)
 
@@ -238,10 +265,11 @@ class Operator:
             self.withdrawn[number] = self.events.pop(number)
         else:
             choices = {"first_hour": (16, 17), "price": ("", "0.8"), "status": ("", "cancelled")}
+            choices |= {"zone": ("", "north")} if self.kind == "market" else {}
             name = chance.choice(list(choices))
             [other] = set(choices[name]) - {getattr(self.events[number], name)}
             self.events[number] = replace(self.events[number], **{name: other})
-        self._write_events(self.site)
+        self._write_lists("events.csv", "replies.csv")
 
     @move(1)
     def renumber_events(self, chance):
@@ -250,7 +278,7 @@ class Operator:
         ids = [event.event_id for event in self.events.values()]
         ids = ids[1:] + ids[:1] if chance.random() < 0.5 else [f"N{next(self.names)}" for _ in ids]
         self.events = {n: replace(self.events[n], event_id=new) for n, new in zip(self.events, ids, strict=True)}
-        self._write_events(self.site)
+        self._write_lists("events.csv", "replies.csv")
         before = self.ledger
         self.run(chance)
         assert self.ledger == before, "renumbering booked something"
@@ -258,7 +286,19 @@ class Operator:
     @move(1)
     def edit_roster(self, chance):
         self.roster ^= {chance.choice([1, 2])}
-        self._write_roster(self.site)
+        self._write_lists("meters.csv")
+
+    @move(3)
+    def edit_contracts(self, chance):
+        """A reply, a price or a commitment, which only a market's files show."""
+        name, number = chance.choice(["replies.csv", "prices.csv", "commitments.csv"]), chance.choice(EVENT_DAYS)
+        if name == "replies.csv":
+            self.opted_out ^= {(number, chance.randrange(3, METERS))}
+        elif name == "prices.csv":
+            self.north_prices[number] = chance.choice([0.2, 0.9])
+        else:
+            self.committed_kw[chance.choice(sorted(self.committed_kw))] = chance.choice([0.7, 1.5, 3])
+        self._write_lists(name)
 
     @move(2)
     def edit_settings(self, chance):
@@ -271,7 +311,7 @@ class Operator:
         self.site.configure(**chance.choice(edits))
         self.run(chance)
         assert self.ledger == before, "a change of settings booked something unasked"
-        if self.netted or chance.random() < 0.4:
+        if self.kind != "standard" or chance.random() < 0.4:
             self._restate()
 
     # Commands
@@ -308,7 +348,7 @@ class Operator:
 
     @move(2)
     def close(self, chance):
-        through = chance.choice(PERIOD_ENDS[:3] if self.netted else range(8, 20))
+        through = chance.choice(range(8, 20) if self.kind == "standard" else PERIOD_ENDS[:3])
         if self.recovering:
             self.settle(chance)
         elif chance.random() < 0.7:
@@ -367,7 +407,10 @@ class Operator:
 
     def _billed(self):
         rows = (row for path in self.work.glob("bills/*.csv") for row in csv.DictReader(path.read_text().splitlines()))
-        return sorted((int(row["entry_id"]), row["event_id"], row["meter_id"], Decimal(row["amount"])) for row in rows)
+        return sorted(
+            (int(r["entry_id"]), r["event_id"] or None, r["meter_id"] or r["resource_id"], Decimal(r["amount"]))
+            for r in rows
+        )
 
     def _check_ledger(self):
         self.books = Books.of(self.site)
@@ -388,7 +431,7 @@ class Operator:
             self._write_lists()
         self._work()
         for name in self.books.unused_files:
-            assert name in ("events.csv", "meters.csv"), f"{name} is whole, and was not taken"
+            assert name in self._lists(), f"{name} is whole, and was not taken"
             self._cbl("release", "--file", name, "--why", "It is right.")
             self._work()
         if self.recovering:
@@ -402,12 +445,13 @@ class Operator:
     def _compare_with_clean_loads(self):
         """One for each of the settings that open events were first measured under."""
         amounts = {key: value for key, value in self.books.amounts.items() if key[0] > self.memory.closed_through}
-        terms = {n: self.memory.terms.get(n, self.site.settings) for n in EVENT_DAYS if n > self.memory.closed_through}
+        terms = {n: self.memory.terms.get(n, self.site.settings) for n in range(DAYS) if n > self.memory.closed_through}
         expected = {}
         for settings in {repr(settings): settings for settings in terms.values()}.values():
             clean = Site(self.work / f"clean {next(self.names)}", **settings)
             clean.readings(self.kwh, days=range(self.days_sent))
-            self._write_lists(clean)
+            for name, lines in self._lists().items():
+                clean.write(name, lines)
             expected |= {
                 key: value for key, value in Books.of(clean.work()).amounts.items() if terms.get(key[0]) == settings
             }

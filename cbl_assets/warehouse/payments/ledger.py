@@ -130,14 +130,17 @@ def unbilled(warehouse: Warehouse) -> tuple[int, Decimal]:
 def unbooked_amount(warehouse: Warehouse) -> Decimal:
     """The settled amounts less the ledger: zero unless the warehouse is damaged.
 
-    An event whose entries came back from the export journal counts once it has been settled again, unless it is closed.
+    An event or period whose entries came back from the export journal counts once it has been settled again.
     """
     settled_again = "select event_id from event_runs anti join stale_events using (event_id) where not closed"
-    waiting = f"select event_id from recovered_events except {settled_again}"
-    counted = f"coalesce(event_id not in ({waiting}), true)"
+    counted = f"event_id not in (select event_id from recovered_events except {settled_again})"
     difference: Decimal = warehouse.value(
         f"""select (select coalesce(sum(amount), 0) from settlements where status = 'settled' and {counted})
-        + (select coalesce(sum(amount), 0) from capacity_settlements where status = 'settled')
-        - (select coalesce(sum(amount), 0) from ledger where {counted})"""
+        - (select coalesce(sum(amount), 0) from ledger where event_id is not null and {counted})"""
     )
+    if warehouse.recall("capacity_inputs") != Reason.RESTORED:
+        difference += warehouse.value(
+            """select (select coalesce(sum(amount), 0) from capacity_settlements where status = 'settled')
+            - (select coalesce(sum(amount), 0) from ledger where event_id is null)"""
+        )
     return difference

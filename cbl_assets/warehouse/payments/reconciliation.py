@@ -3,23 +3,18 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
-
-import duckdb
 
 from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.money import format_money
 from cbl_assets.core.words import counted
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.engine import literal
 from cbl_assets.warehouse.payments.export_journal import (
     Batch,
     Journal,
     currency_of,
-    entries_path,
     is_lost,
     read_batches,
     read_journal,
@@ -27,12 +22,14 @@ from cbl_assets.warehouse.payments.export_journal import (
     write_journal,
 )
 from cbl_assets.warehouse.payments.ledger import last_entry_id
+from cbl_assets.warehouse.payments.sent_entries import read_billing_file, read_journal_entries, require_unbroken
 from cbl_assets.warehouse.staleness import Reason, mark_events
 
 log = logging.getLogger(__name__)
 
 # Whom an entry pays, and for what.
 _PAYMENT = "* exclude (entry_id, amount, reason, recorded_at)"
+_OCCASION = "coalesce(event_id, period_first::varchar)"
 _UNKNOWN_EVENTS = "select event_id from recovered_events where not stands except select event_id from event_runs"
 
 
@@ -45,7 +42,7 @@ def take_in_journal(folder: Folder, warehouse: Warehouse) -> None:
     lost = journal.batches[sum(own.is_same(recorded) for own, recorded in pairs) :]
     with warehouse.transaction():
         if lost:
-            _read_entries(folder, warehouse, lost)
+            read_journal_entries(folder, warehouse, lost)
             _recover(warehouse, lost)
         for own, recorded in pairs:
             if not own.written:
@@ -78,35 +75,6 @@ def _require_agreement(folder: Folder, warehouse: Warehouse, journal: Journal) -
             raise unusable(folder, f"its batch {own.number} is not the warehouse's, so two copies have exported")
 
 
-def _read_entries(folder: Folder, warehouse: Warehouse, batches: Sequence[Batch]) -> None:
-    warehouse.execute("create or replace temp table sent as from ledger limit 0")
-    for batch in batches:
-        path = entries_path(folder, batch.number)
-        try:
-            warehouse.execute(
-                f"insert into sent by name from read_parquet({_exactly(path)}, hive_partitioning = false)"
-            )
-        except duckdb.Error:
-            raise unusable(folder, f"{path.name} is missing or damaged") from None
-        if _span(warehouse, "sent", batch.first_entry_id) != _span_of(batch):
-            raise unusable(folder, f"{path.name} does not hold batch {batch.number}")
-
-
-def _exactly(path: Path) -> str:
-    """DuckDB reads a path as a pattern."""
-    return literal("".join(f"[{letter}]" if letter in "*?[" else letter for letter in str(path)))
-
-
-def _span(warehouse: Warehouse, table: str, first: int = 1) -> tuple:
-    return warehouse.rows(
-        f"select min(entry_id), max(entry_id), count(*), sum(amount) from {table} where entry_id >= $first", first=first
-    )[0]
-
-
-def _span_of(batch: Batch) -> tuple:
-    return batch.first_entry_id, batch.last_entry_id, batch.entries, batch.amount
-
-
 def _recover(warehouse: Warehouse, batches: Sequence[Batch]) -> None:
     """Put the entries of the table `sent` in the ledger, under the ids by which billing knows them."""
     first = batches[0].first_entry_id
@@ -128,6 +96,8 @@ def _recover(warehouse: Warehouse, batches: Sequence[Batch]) -> None:
     warehouse.execute(f"insert into booked_events {events} except from booked_events")
     warehouse.execute(f"insert or ignore into recovered_events select distinct event_id, false from ({events})")
     mark_events(warehouse, Reason.RESTORED, f"event_id in ({events})", measured=True)
+    if warehouse.value("select count(*) from sent where event_id is null"):
+        warehouse.remember("capacity_inputs", Reason.RESTORED.value)
     warehouse.execute("drop table sent")
     warehouse.remember("published", None)
 
@@ -135,7 +105,7 @@ def _recover(warehouse: Warehouse, batches: Sequence[Batch]) -> None:
 def _replace_unbilled(warehouse: Warehouse, first: int) -> None:
     """The one time that entries leave the ledger: they were never billed, and billing knows their ids as others.
 
-    What they added to each event, beyond what was sent, is booked again after the entries that were.
+    What they added to each event or period, beyond what was sent, is booked again after the entries that were.
     """
     warehouse.execute(
         f"""create or replace temp table rebooked as
@@ -143,7 +113,7 @@ def _replace_unbilled(warehouse: Warehouse, first: int) -> None:
             from ledger where entry_id >= {first}
             union all
             select * replace (-amount as amount) from sent
-            where event_id in (select event_id from ledger where entry_id >= {first})
+            where {_OCCASION} in (select {_OCCASION} from ledger where entry_id >= {first})
         ) group by all having sum(amount) <> 0"""
     )
     warehouse.execute(f"delete from ledger where entry_id >= {first}")
@@ -155,7 +125,7 @@ def _replace_unbilled(warehouse: Warehouse, first: int) -> None:
 def _book(warehouse: Warehouse, amounts: str, reason: Reason) -> None:
     warehouse.execute(
         f"""insert into ledger by name
-        select *, $last + row_number() over (order by event_id, meter_id) as entry_id, $reason as reason,
+        select *, $last + row_number() over (order by {_OCCASION}, meter_id) as entry_id, $reason as reason,
             now() as recorded_at
         from ({amounts})""",
         last=last_entry_id(warehouse),
@@ -172,7 +142,7 @@ def take_in_files(folder: Folder, warehouse: Warehouse, files: Sequence[Path]) -
     with warehouse.transaction():
         warehouse.execute("create or replace temp table sent as from ledger limit 0")
         for path in files:
-            batch = _read_file(warehouse, path)
+            batch = read_billing_file(warehouse, path)
             if batch is None:
                 continue
             twin = lost.get(batch.number) or next((own for own in known if own.number == batch.number), None)
@@ -182,60 +152,13 @@ def take_in_files(folder: Folder, warehouse: Warehouse, files: Sequence[Path]) -
                 raise UsageError(f"{path} says that it is batch {batch.number}, which is known with other entries.")
             else:
                 lost[batch.number] = batch
-                warehouse.execute("insert into sent from one_file")
+                warehouse.execute("insert into sent from billing_file")
         batches = [lost[number] for number in sorted(lost)]
         if batches:
-            _require_unbroken([*known[: batches[0].number - 1], *batches])
+            require_unbroken([*known[: batches[0].number - 1], *batches])
             _recover(warehouse, batches)
     write_journal(folder, warehouse)
     return batches
-
-
-def _read_file(warehouse: Warehouse, path: Path) -> Batch | None:
-    """Reads a billing file into the table `one_file`. None if it has only a header."""
-    try:
-        warehouse.execute(
-            f"""create or replace temp table one_csv as
-            from read_csv({_exactly(path)}, header = true, all_varchar = true, delim = ',', quote = '"', escape = '"',
-                hive_partitioning = false)"""
-        )
-        labels = warehouse.rows("select distinct batch::integer, currency from one_csv")
-        warehouse.execute("create or replace temp table one_file as from ledger limit 0")
-        warehouse.execute(
-            """insert into one_file by name select regexp_replace(columns(* exclude (batch, currency)), '^''', '')
-            from one_csv"""
-        )
-    except duckdb.Error as error:
-        raise UsageError(f"{path} is not a file that `cbl export` wrote: {str(error).splitlines()[0]}") from None
-    if not labels:
-        return None
-    (number, currency), (first, last, entries, amount) = labels[0], _span(warehouse, "one_file")
-    if len(labels) > 1 or entries != last - first + 1 or not path.read_bytes().endswith(b"\n"):
-        raise UsageError(f"{path} is not one whole batch. Give the file as `cbl export` wrote it.")
-    if currency != currency_of(warehouse):
-        raise UsageError(f"{path} is in {currency}, and this programme in {currency_of(warehouse)}.")
-    return Batch(
-        number=number,
-        first_entry_id=first,
-        last_entry_id=last,
-        amount=amount,
-        path=str(path),
-        created_at=datetime.fromtimestamp(path.stat().st_mtime, UTC),
-        written=True,
-    )
-
-
-def _require_unbroken(batches: Sequence[Batch]) -> None:
-    next_entry_id = 1
-    for number, batch in enumerate(batches, 1):
-        if batch.number != number:
-            raise UsageError(f"Batch {number} is missing: it was exported before batch {batch.number}. Name it too.")
-        if batch.first_entry_id != next_entry_id:
-            raise UsageError(
-                f"{batch.path} should begin with entry {next_entry_id}. It is another programme's, or the batch before "
-                "it is cut short."
-            )
-        next_entry_id = batch.last_entry_id + 1
 
 
 def unknown_events(warehouse: Warehouse) -> dict[str, Decimal]:
