@@ -11,7 +11,7 @@ from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.feeds.arrow_buffers import to_numpy
 from cbl_assets.feeds.files.source import Source, quoted, rejecting
 from cbl_assets.feeds.files.table import Table, Unreadable, Wanted, blank
-from cbl_assets.feeds.tables.data_rows import without_noise
+from cbl_assets.feeds.tables.data_rows import is_heading
 from cbl_assets.feeds.tables.opening import only_table
 from cbl_assets.feeds.values.headings import METER_ID, Headings
 from cbl_assets.feeds.values.ids import ids
@@ -36,8 +36,7 @@ def read_replies(path: Path, *, settings: FeedSettings, name: str | None = None)
 def _pieces(table: Table, headings: Headings) -> Iterator[pa.Table]:
     event, meter, reply = (headings.roles[role] for role in SYNONYMS)
     for rows in table.read(Wanted([event, meter, reply], [meter])):
-        rows = without_noise(rows, reply)
-        rows = rows.where(~blank(rows[reply]))
+        rows = rows.where(~(blank(rows[reply]) | is_heading(rows[reply])))
         if len(rows):
             columns = [ids(rows[event]), ids(rows[meter]), rows[reply].convert(_takes_part, bool), rows.lines]
             yield pa.table(columns, [*SCHEMA.names, "line"])

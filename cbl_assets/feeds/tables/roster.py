@@ -23,7 +23,7 @@ from cbl_assets.feeds.values.date_columns import StampReader, stamp_reader
 from cbl_assets.feeds.values.date_spellings import DATE, OFFSET
 from cbl_assets.feeds.values.headings import METER_ID, Headings
 from cbl_assets.feeds.values.ids import ids, ids_or_null
-from cbl_assets.feeds.values.numbers import decimal_mark, numbers
+from cbl_assets.feeds.values.numbers import ABSENT, decimal_mark, numbers
 from cbl_assets.feeds.values.zones import DAY_S, midnight
 
 SCHEMA = pa.schema(
@@ -98,6 +98,8 @@ def _column(role: str, cells: Cells, read: StampReader, decimal: str | None) -> 
         return _dates(cells, read)
     if role == "baseline_kw":
         return pa.array(numbers(cells, decimal), from_pandas=True)
+    if role in ("resource_id", "replaces"):
+        return ids_or_null(cells, ABSENT)  # or every meter marked n/a would be paid as one resource
     if role not in ("role", "segment"):
         return ids_or_null(cells)
     texts = cells.rewritten(

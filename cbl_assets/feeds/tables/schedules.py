@@ -21,7 +21,7 @@ from cbl_assets.feeds.tables.opening import only_table
 from cbl_assets.feeds.tables.spans import SpanReader
 from cbl_assets.feeds.values.headings import Headings
 from cbl_assets.feeds.values.ids import ids_or_null
-from cbl_assets.feeds.values.numbers import decimal_mark, numbers
+from cbl_assets.feeds.values.numbers import ABSENT, decimal_mark, numbers
 from cbl_assets.feeds.values.prices import price
 
 RESOURCE_ID = "resourceid resource unitid"
@@ -111,7 +111,11 @@ def _pieces(kind: _Kind, clock: Clock, source: Source, table: Table, headings: H
     for rows in data_rows(table, Wanted(roles.values()), roles["start"]):
         cells = {role: rows[at] for role, at in roles.items()}
         columns = {field.name: pa.nulls(len(rows), field.type) for field in kind.schema}
-        columns |= {role: ids_or_null(cells[role]) for role in kind.owners if role in cells}
+        columns |= {
+            role: ids_or_null(cells[role], ABSENT if role == "resource_id" else [""])
+            for role in kind.owners
+            if role in cells
+        }
         columns |= {name: _values(name, role, cells[role], decimal) for name in given for role in given[name]}
         for name, role in (*((each, each) for each in kind.required), (main, given[main][0])):
             cells[role].refuse(to_numpy(columns[name].is_null()), f"gives no {name}. Fill it in, or remove the row.")

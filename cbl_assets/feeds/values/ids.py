@@ -2,6 +2,7 @@
 
 import re
 import string
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -52,9 +53,10 @@ def ids(cells: Cells, *, optional: bool = False) -> pa.Array:
     return distinct.take(to_arrow(codes))
 
 
-def ids_or_null(cells: Cells) -> pa.Array:
+def ids_or_null(cells: Cells, absent: Collection[str] = ("",)) -> pa.Array:
+    """Null for the texts in `absent`, which are in lower case."""
     texts = ids(cells, optional=True)
-    return pc.if_else(to_arrow(to_numpy(pc.binary_length(texts)) > 0), texts, pa.nulls(len(texts), pa.string()))
+    return pc.if_else(pc.is_in(pc.utf8_lower(texts), strings(list(absent))), pa.nulls(len(texts), pa.string()), texts)
 
 
 def _whole_numbers(cells: Cells) -> Cells:

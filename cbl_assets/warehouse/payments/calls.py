@@ -44,10 +44,18 @@ def record_absent(warehouse: Warehouse, event_id: str, called: pa.Table) -> None
 def unknown_names(warehouse: Warehouse) -> dict[str, tuple[str, str, str]]:
     """The file, the sort of thing and the name, where a file names what the others do not have."""
     zones = "select zone from roster where zone is not null"
+    called = "select unnest(zones) as z from events"
     resources = "select coalesce(resource_id, meter_id) from enrolments where role = 'participant'"
     meters = "select meter_id from meters where role <> 'unlisted' or first_day is not null"
     lookups = (
-        ("events.csv", "zone", "select unnest(zones) from events", zones),
+        ("events.csv", "zone", called, zones),
+        # A zone that no event calls is ordinary, unless one calls it in another case.
+        (
+            "meters.csv",
+            "zone",
+            f"select zone from roster where lower(zone) in (select lower(z) from ({called}))",
+            called,
+        ),
         ("prices.csv", "zone", "select zone from prices", zones),
         ("prices.csv", "resource", "select resource_id from prices", resources),
         ("commitments.csv", "resource", "select resource_id from commitments", resources),

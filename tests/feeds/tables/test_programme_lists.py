@@ -7,6 +7,7 @@ from cbl_assets.core.clock import Clock
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.feed_settings import FeedSettings
 from cbl_assets.feeds.tables.replies import read_replies
+from cbl_assets.feeds.tables.roster import read_roster
 from cbl_assets.feeds.tables.schedules import read_commitments, read_prices
 
 PRICES, COMMITMENTS = "start,end,price_per_kwh,zone\n", "resource_id,start,end,committed_kw\n"
@@ -15,7 +16,7 @@ REPLIES = "event_id,meter_id,reply\n"
 
 def read(tmp_path, reader, text):
     (path := tmp_path / "list.csv").write_text(text)
-    clock = {} if reader is read_replies else {"clock": Clock("Europe/London", 30)}
+    clock = {} if reader in (read_replies, read_roster) else {"clock": Clock("Europe/London", 30)}
     return [tuple(row.values()) for row in reader(path, settings=FeedSettings(), **clock).to_pylist()]
 
 
@@ -47,6 +48,11 @@ def test_replies_in_any_spelling_count_once(tmp_path):
     assert read(tmp_path, read_replies, text) == [("E1", "007", True), ("E1", "8", False)]
 
 
+def test_a_meter_marked_as_having_no_resource_has_none(tmp_path):
+    rows = read(tmp_path, read_roster, "meter_id,zone,resource_id,replaces\na,NA,N/A,-\nb,,R,a\n")
+    assert [row[-4:] for row in rows] == [("NA", None, None, None), (None, "R", None, "a")]
+
+
 @pytest.mark.parametrize(("reader", "header"), [(read_prices, PRICES), (read_replies, REPLIES)])
 def test_a_header_alone_is_an_empty_list(tmp_path, reader, header):
     assert read(tmp_path, reader, header) == []
@@ -67,7 +73,10 @@ def test_a_header_alone_is_an_empty_list(tmp_path, reader, header):
         (read_commitments, f"{COMMITMENTS}R,2025-07-01,2025-08-01,5\nR,2025-07-31,2025-09-01,5", "'R' overlaps"),
         (read_commitments, f"{COMMITMENTS}R,2025-07-01,2025-08-01,-5", "is negative"),
         (read_commitments, f"{COMMITMENTS},2025-07-01,2025-08-01,5", "gives no resource_id"),
+        (read_roster, "meter_id,resource_id\na,\nb,a", "line 3: 'a' in column resource_id is also a meter"),
+        (read_roster, "meter_id,replaces\na,a", "is the meter's own id"),
         (read_replies, f"{REPLIES}E1,a,in\nE1,a,out", "line 3: Meter 'a' replies both in and out"),
+        (read_replies, f"{REPLIES}E1,a,* see note", "is no reply"),
         (read_replies, f"{REPLIES}E1,a,maybe", "'maybe' in column 'reply' is no reply"),
     ],
 )

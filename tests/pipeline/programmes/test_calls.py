@@ -20,11 +20,11 @@ def site_of(tmp_path, changes=(), days=16, **settings):
 
 def test_zones_may_overlap_and_a_misspelt_one_is_named(tmp_path):
     site = site_of(tmp_path, [(14, [1, 1, 1, 1]), (15, [1, 1, 1, 1])])
-    enrol(site, zone=["N", "S", "E", ""])
+    enrol(site, zone=["N", "S", "E", "s"])
     call(site, f"A,{span(14)},N|E", f"B,{span(14, 17, 19)},S", f"C,{span(15)},Nrth|S")
     site.work()
     assert [paid(site, name) for name in "ABC"] == [{"m0": 2, "m2": 2}, {"m1": 1}, {"m1": 2}]
-    assert "'Nrth'" in site.alerts("unknown_name")[0]
+    assert "zone: 'Nrth'. meters.csv names an unknown zone: 's'" in site.alerts("unknown_name")[0]
     enrol(site, zone=["N", "S", "E", "S"])
     assert booked(site.work()) == {"m0": 2, "m1": 3, "m2": 2, "m3": 3}
     call(site, f"A,{span(14)},N|E", f"B,{span(14, 17, 19)},S|N", f"C,{span(15)},S")
