@@ -19,7 +19,7 @@ def days_from(first: date, last: date) -> list[date]:
     return [first + offset * DAY for offset in range((last - first).days + 1)]
 
 
-def utc(instant: int) -> datetime:
+def utc(instant: float) -> datetime:
     return datetime.fromtimestamp(int(instant), UTC)
 
 
@@ -50,7 +50,7 @@ class Clock:
     def interval_seconds(self) -> int:
         return self.interval_minutes * 60
 
-    def local(self, instant: int) -> datetime:
+    def local(self, instant: float) -> datetime:
         return datetime.fromtimestamp(int(instant), ZoneInfo(self.timezone))
 
     def day_of(self, instant: int) -> date:
