@@ -117,9 +117,13 @@ _SETTLE = Task(
     ],
     _settle,
     [
-        dg.AssetCheckSpec("none_held", asset="settlements", description="No payment of an open event is held."),
-        dg.AssetCheckSpec("none_held", asset="ledger", description="No booking waits for a held payment."),
-        dg.AssetCheckSpec("has_payments", asset="settlements", description="Every event day has someone to pay."),
+        dg.AssetCheckSpec("none_held", asset="settlements", description="Fails while an open event has held payments."),
+        dg.AssetCheckSpec(
+            "none_held", asset="ledger", description="Fails while a held payment keeps a booking waiting."
+        ),
+        dg.AssetCheckSpec(
+            "has_payments", asset="settlements", description="Fails while an event day has nobody to pay."
+        ),
         dg.AssetCheckSpec(
             "sums_to_settlements", asset="ledger", description="The ledger sums to the amounts settled.", blocking=True
         ),
