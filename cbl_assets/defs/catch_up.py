@@ -15,7 +15,6 @@ import dagster as dg
 from cbl_assets.alerts.delivery import deliver, send_unstored
 from cbl_assets.alerts.review import failure_message, forget_failures, report_failure
 from cbl_assets.compute.shards import apply_limits
-from cbl_assets.core.clock import days_from
 from cbl_assets.core.errors import CblError, describe
 from cbl_assets.core.folder import Folder
 from cbl_assets.core.programme import Programme
@@ -24,7 +23,7 @@ from cbl_assets.defs.killed_runs import end_runs_left_behind, watched_run
 from cbl_assets.defs.metadata import materialised
 from cbl_assets.defs.names import Names
 from cbl_assets.defs.partitions import update_partitions
-from cbl_assets.defs.stages import STAGES
+from cbl_assets.defs.stages import STAGES, partitions_of
 from cbl_assets.defs.tasks import Outcome, Request, Task
 from cbl_assets.defs.working import open_programme
 from cbl_assets.pipeline.planner import steps
@@ -103,9 +102,8 @@ def _job(names: Names, opened: Opener, pool: str | None) -> dg.JobDefinition:
             for step in steps(programme, warehouse, study=context.op_config["study"]):
                 log.info("Starting the %s job", step.stage)
                 update_partitions(programme, warehouse, context.instance, names)
-                days = list(days_from(*step.days) if step.stage == "days" else step.days)
                 for task in STAGES[step.stage]:
-                    yield from _run(context, names, task, Request(programme, warehouse, days))
+                    yield from _run(context, names, task, Request(programme, warehouse, partitions_of(step)))
 
     @dg.job(name=names.catch_up, executor_def=dg.in_process_executor)
     def job() -> None:

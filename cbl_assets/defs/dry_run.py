@@ -6,9 +6,8 @@ from datetime import date
 from cbl_assets.alerts.finding import Finding
 from cbl_assets.alerts.review import new_findings
 from cbl_assets.compute.shards import apply_limits
-from cbl_assets.core.clock import days_from
 from cbl_assets.core.programme import Programme
-from cbl_assets.defs.stages import STAGES
+from cbl_assets.defs.stages import STAGES, partitions_of
 from cbl_assets.defs.tasks import Request
 from cbl_assets.pipeline.planner import steps
 from cbl_assets.pipeline.settings_changes import refuse_unsafe_changes, take_in_settings
@@ -39,9 +38,8 @@ def dry_run(programme: Programme, restate: date | None = None) -> DryRun:
         for step in steps(trial, warehouse):
             if step.stage in ("study", "publish"):
                 break
-            days = list(days_from(*step.days) if step.stage == "days" else step.days)
             for task in STAGES[step.stage]:
-                task.work(Request(trial, warehouse, days))
+                task.work(Request(trial, warehouse, partitions_of(step)))
         return DryRun(
             loaded=[
                 path for path, record in read_records(warehouse).items() if record.loaded_at != loaded_at.get(path)

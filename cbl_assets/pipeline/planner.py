@@ -26,7 +26,7 @@ _JOINED_GAP_DAYS = 14
 
 @dataclass(frozen=True)
 class Step:
-    """One Dagster run: a stage's assets, for some partitions."""
+    """A stage's assets, for some partitions."""
 
     stage: Literal["feeds", "days", "events", "capacity", "study", "publish"]
     days: tuple[date, ...] = ()  # the first and last day; every event day; or the study's month
