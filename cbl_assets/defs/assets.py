@@ -92,8 +92,8 @@ def _materialise(
     outcome = task.work(request) or Outcome()
     update_partitions(request.programme, request.warehouse, context.instance, names)
     if outcome.waiting:
-        day = min(outcome.waiting)
-        raise CblError(f"{day} must wait: {outcome.waiting[day]}")
+        first = min(outcome.waiting)
+        raise CblError(f"{first} must wait: {outcome.waiting[first]}")
     for key, day, metadata in materialised(task, request, outcome):
         if names.key(key) in context.selected_asset_keys:
             context.add_asset_metadata(metadata, names.key(key), day.isoformat() if day else None)

@@ -125,7 +125,7 @@ def _run(context: dg.OpExecutionContext, names: Names, task: Task, request: Requ
     # Without a new version, Dagster would not show a team's downstream assets as out of date.
     tags = {"dagster/data_version": uuid.uuid4().hex}
     for key, day, metadata in materialised(task, request, outcome):
-        yield dg.AssetMaterialization(names.key(key), partition=day and str(day), metadata=metadata, tags=tags)
+        yield dg.AssetMaterialization(names.key(key), partition=str(day) if day else None, metadata=metadata, tags=tags)
     yield from _evaluations(names, task, request)
 
 
