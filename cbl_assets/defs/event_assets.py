@@ -138,5 +138,7 @@ _CAPACITY = _payments(
     description="Each resource's payment for each period's capacity, which is booked in the ledger too.",
     kinds={"numpy"},
 )
-_NONE_HELD = dg.AssetCheckSpec("none_held", asset=_CAPACITY.key, description="No payment of an open period is held.")
+_NONE_HELD = dg.AssetCheckSpec(
+    "none_held", asset=_CAPACITY.key, description="Fails while an open period has held payments."
+)
 CAPACITY_TASKS = [Task("capacity", [_CAPACITY], _settle_capacity, [_NONE_HELD], _check_capacity)]
