@@ -1,18 +1,20 @@
 """Regression on earlier reference days and degree hours."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from cbl_assets.baselines.adjustment.fitted import Regression
 from cbl_assets.baselines.day_sets import listed, on_days, reference_verdicts, weighted_mean
+from cbl_assets.baselines.extrapolation import held_back, reach, widths_allowed, within_reach
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.linear import solve_ridge
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import RecentDays, event_total, refuse_short, row_blocks, served_only
+from cbl_assets.baselines.recent_days import event_total, refuse_short, row_blocks, served_only
 from cbl_assets.baselines.refusals import Refusals
-from cbl_assets.baselines.temperatures import in_window, within_reach
+from cbl_assets.baselines.temperatures import in_window
 from cbl_assets.baselines.wording import refusal_steps
 from cbl_assets.core.arrays import Bools, Floats
 
@@ -24,7 +26,8 @@ class _Fit:
     usual_kwh: Floats  # meters x slots: the mean of the days fitted
     coefficients: Floats  # meters x terms
     usual_inputs: Floats  # meters x terms x slots
-    inputs: Floats  # like usual_inputs: the event's
+    inputs: Floats  # like usual_inputs: the event's, as far as the slopes are followed
+    unlimited_inputs: Floats
 
     @property
     def effects_kwh(self) -> Floats:
@@ -35,11 +38,11 @@ class _Fit:
         return np.asarray(self.usual_kwh + self.effects_kwh.sum(axis=1))
 
 
-class RegressionCdh(RecentDays):
+class RegressionCdh(Regression):
     """Load in an interval = a constant + the same interval of earlier reference days + the window's degree hours.
 
     Lee (2018) eq. 4, which gives the two lags and the cooling base. The heating base is the British convention.
-    Each meter has its own slopes, shared by the window's intervals, and a constant for each interval.
+    Each meter has its own slopes, shared by the window's intervals, and by default a constant for each interval.
     """
 
     source: ClassVar[str] = "Lee (2018) eq. 4 and Table 4"
@@ -50,24 +53,24 @@ class RegressionCdh(RecentDays):
     heating_base_c: float = 15.5
     min_days: int = Field(default=5, ge=2)  # to fit on, beside the lags
     ridge: float = Field(default=1, ge=0)  # in days on which an input varied and the load did not
+    constant: Literal["per_interval", "single"] = "per_interval"
 
     @property
     def needs(self) -> tuple[str, ...]:
         return ("weather",) if self._kinds else ()
 
     def without_effect(self) -> dict[str, str]:
-        """Settings that have no effect as the others stand, each with what it needs."""
         idle = [kind for kind in ("cooling", "heating") if kind not in self._kinds]
-        return {f"{kind}_base_c": f'degree_hours = "{kind}" or "both"' for kind in idle}
+        return super().without_effect() | {f"{kind}_base_c": f'degree_hours = "{kind}" or "both"' for kind in idle}
 
-    def predict(self, history: History, model: Any) -> Prediction:
+    def _unadjusted(self, history: History) -> Prediction:
         fit, refusals, used = self._work(history)
         names = [f"lag_{lag + 1}_slope" for lag in range(self.lag_days)]
         names += [f"kwh_per_{kind}_degree_hour" for kind in self._kinds]
         learned = served_only(refusals, **dict(zip(names, fit.coefficients.T, strict=True)))
         return Prediction(fit.kwh, refusals, used, learned)
 
-    def explain(self, history: History, model: Any) -> Explanation:
+    def _unadjusted_account(self, history: History) -> Explanation:
         fit, refusals, used = self._work(history)
         days = reference_verdicts(history, used[0], "used in the regression", "no temperatures")
         weather = f" and the event's {' and '.join(self._kinds)} degree hours" if self._kinds else ""
@@ -80,20 +83,21 @@ class RegressionCdh(RecentDays):
         steps = (
             rule,
             f"On the days fitted, use in the event's hours averaged {event_total(history, fit.usual_kwh[0]):.3f} kWh.",
-            *(self._term_step(history, fit, term, *driver) for term, driver in enumerate(drivers)),
+            *(step for term, driver in enumerate(drivers) for step in self._term_steps(history, fit, term, *driver)),
             f"Together that is {event_total(history, fit.kwh[0]):.3f} kWh.",
         )
         return Explanation(steps, days, drivers)
 
-    def _term_step(self, history: History, fit: _Fit, term: int, name: str, effect_kwh: float) -> str:
-        value, usual = (
+    def _term_steps(self, history: History, fit: _Fit, term: int, name: str, effect_kwh: float) -> list[str]:
+        value, usual, unlimited = (
             f"{event_total(history, inputs[0, term]):.3f} kWh" if term < self.lag_days else f"{inputs[0, term, 0]:.1f}"
-            for inputs in (fit.inputs, fit.usual_inputs)
+            for inputs in (fit.inputs, fit.usual_inputs, fit.unlimited_inputs)
         )
-        return (
+        step = (
             f"The {name} counted as {value}, against a usual {usual}. "
             f"With a slope of {fit.coefficients[0, term]:.4f} in each interval, that makes {effect_kwh:+.3f} kWh."
         )
+        return [step] if value == unlimited else [held_back(name, unlimited, value), step]
 
     @property
     def _kinds(self) -> tuple[str, ...]:
@@ -116,7 +120,7 @@ class RegressionCdh(RecentDays):
         used = history.reference_days & has_weather[:, :-1] & ~refusals.refused[:, None]
         places = max(int(history.like_days.sum()), self.lag_days + 1)
         kwh, terms = history.each_day(history.panel.kwh), self.lag_days + len(self._kinds)
-        shapes = (width,), (terms,), (terms, width), (terms, width)
+        shapes = (width,), (terms,), (terms, width), (terms, width), (terms, width)
         parts = [np.zeros((len(station), *shape)) for shape in shapes]
         for rows in row_blocks(len(station), places * width * terms):
             block = self._fit(kwh[rows], degree_hours[station[rows]], used[rows], places, history)
@@ -131,13 +135,19 @@ class RegressionCdh(RecentDays):
         fitted, target_kwh = held[:, self.lag_days :], load_kwh[:, : -self.lag_days]
         share = fitted / np.maximum(fitted.sum(axis=1), 1)[:, None]
         usual_inputs = (share[:, None, None, :] @ inputs[:, :, 1:])[:, :, 0]
+        usual_kwh = weighted_mean(target_kwh, fitted[:, :, None])
+        if self.constant == "single":
+            usual_inputs[:] = usual_inputs.mean(axis=2, keepdims=True)
+            usual_kwh[:] = usual_kwh.mean(axis=1, keepdims=True)
         apart = (inputs[:, :, 1:] - usual_inputs[:, :, None]) * fitted[:, None, :, None]
         apart = apart.reshape(*apart.shape[:2], -1)
         gram, moments = apart @ apart.swapaxes(1, 2), apart @ target_kwh.reshape(len(kwh), -1, 1)
-        penalty = self._penalty(load_kwh, held, history)
-        today = self._held_near(inputs, fitted)
-        usual_kwh = weighted_mean(target_kwh, fitted[:, :, None])
-        return _Fit(usual_kwh, solve_ridge(gram, moments, penalty)[:, :, 0], usual_inputs, today)
+        trusted = self._reach(inputs, target_kwh, fitted)
+        # Far from the days fitted, even a slight shrinking of a well-founded slope would cost much.
+        penalty = self._penalty(load_kwh, held, history) / trusted
+        widths = widths_allowed(self.extrapolation_limit, trusted)[:, :, None]
+        today = within_reach(inputs[:, :, 0], inputs[:, :, 1:].swapaxes(2, 3), fitted[:, None, None, :], widths)
+        return _Fit(usual_kwh, solve_ridge(gram, moments, penalty)[:, :, 0], usual_inputs, today, inputs[:, :, 0])
 
     def _inputs(self, load_kwh: Floats, degree_hours: Floats, days: np.ndarray) -> Floats:
         """Meters x terms x (the event's day, then each day that has all its lags) x slots."""
@@ -160,6 +170,11 @@ class RegressionCdh(RecentDays):
         # The last term keeps a steady meter's rounding errors from passing for variation.
         return np.asarray(self.ridge * penalty + 1e-12)
 
-    def _held_near(self, inputs: Floats, fitted: Bools) -> Floats:
-        """The event's inputs, held near those that the slopes were fitted on."""
-        return within_reach(inputs[:, :, 0], inputs[:, :, 1:].swapaxes(2, 3), fitted[:, None, None, :])
+    def _reach(self, inputs: Floats, target_kwh: Floats, fitted: Bools) -> Floats:
+        """Meters x terms: 1, or the slope's reach where the event has more degree hours than any day fitted."""
+        trusted = np.ones(inputs.shape[:2])
+        for term in range(self.lag_days, inputs.shape[1]):
+            today, earlier = inputs[:, term, 0, 0], inputs[:, term, 1:, 0]
+            beyond = today > (earlier * fitted).max(axis=1)
+            trusted[beyond, term] = reach(earlier[beyond], target_kwh[beyond].sum(axis=2), fitted[beyond])
+        return trusted

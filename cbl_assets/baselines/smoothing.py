@@ -1,20 +1,22 @@
 """Exponential smoothing of reference days."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from cbl_assets.baselines.adjustment.evidence import Evidence, TemperatureSlope, mean_temperatures_c
+from cbl_assets.baselines.adjustment.fitted import Adjustable
 from cbl_assets.baselines.day_sets import verdicts, weighted_mean, why_no_reference
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.recent_days import Lookback, RecentDays, event_total
+from cbl_assets.baselines.recent_days import Lookback, event_total, refuse_short
 from cbl_assets.baselines.refusals import Refusal, Refusals
 from cbl_assets.baselines.wording import UNUSED, refusal_steps
 from cbl_assets.core.arrays import Bools, Floats
 
 
-class ExpSmoothing(RecentDays):
+class ExpSmoothing(Adjustable):
     """Each reference day makes the baseline `alpha` x itself + (1 - `alpha`) x that day, interval by interval.
 
     It starts from the mean of the first `start_days` in the look-back. Song et al. (2018) eq. 3 gives alpha 0.9.
@@ -27,7 +29,11 @@ class ExpSmoothing(RecentDays):
     lookback_days: Lookback = 90
     non_working_lookback_days: Lookback = 120
 
-    def predict(self, history: History, model: Any) -> Prediction:
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("weather",) if self.adjustment == "temperature" else ()
+
+    def _unadjusted(self, history: History) -> Prediction:
         days = history.reference_days
         like = history.like_days
         kwh = weighted_mean(history.window_kwh[:, like], self._weights(days[:, like])[:, :, None])
@@ -36,8 +42,8 @@ class ExpSmoothing(RecentDays):
         )
         return Prediction(kwh, refusals, days & ~refusals.refused[:, None])
 
-    def explain(self, history: History, model: Any) -> Explanation:
-        prediction, days = self.predict(history, model), history.reference_days
+    def _unadjusted_account(self, history: History) -> Explanation:
+        prediction, days = self._unadjusted(history), history.reference_days
         weights, refusal = self._weights(days)[0], refusal_steps(prediction.refusals)
         rule = (
             f"The baseline starts as the mean of the first {self.start_days} reference days. Each later one makes it "
@@ -50,6 +56,15 @@ class ExpSmoothing(RecentDays):
             return why_no_reference(history, day) or (UNUSED if refusal else f"used, with weight {weights[day]:.4f}")
 
         return Explanation((rule, *(refusal or (result,))), verdicts(history, days[0] & (not refusal), why))
+
+    def _evidence(self, history: History, plain: Prediction) -> Evidence | None:
+        if self.adjustment != "temperature":
+            return super()._evidence(history, plain)
+        temp_c, days = mean_temperatures_c(history), history.reference_days
+        known = ~np.isnan(temp_c)
+        usual_c = weighted_mean(temp_c[:, :-1], self._weights(days) * known[:, :-1])
+        refusals = refuse_short(days, known, self.start_days)
+        return TemperatureSlope.of(history, self, days & known[:, :-1], usual_c, refusals)
 
     def _weights(self, days: Bools) -> Floats:
         return smoothing_weights(days[:, ::-1], self.start_days, self.alpha)[:, ::-1]

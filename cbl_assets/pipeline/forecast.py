@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cbl_assets.baselines.day_matching.engine import DayMatching
+from cbl_assets.baselines.adjustment.rule import AdjustmentRule
 from cbl_assets.baselines.estimate import estimate, fit
 from cbl_assets.baselines.method import Method
 from cbl_assets.baselines.refusals import Refusal
@@ -163,7 +163,7 @@ class _Baselines:
 
 def _stand_by(method: Method, name: str) -> tuple[Method, str, str]:
     """What to use while a method's readings or weather of the day have not come, its name, and a note."""
-    if isinstance(method, DayMatching):
+    if isinstance(method, AdjustmentRule):
         unadjusted = method.model_copy(update={"adjustment": "none"})
         if not unadjusted.needs:
             return unadjusted, name, "without the adjustment to the day, which cannot be worked out yet"

@@ -14,7 +14,7 @@ _STEPS_PER_UNIT = 10**6
 def wilcoxon_p(differences: Floats) -> Floats:
     """Per row, the one-sided p-value for a positive shift. Zeros are dropped; NaN if nothing else is left.
 
-    It is exact for up to 50 pairs without ties or zeros, and otherwise the normal approximation corrected for ties.
+    It is exact for up to 50 pairs, tied or not, and beyond that the normal approximation corrected for ties.
     """
     from scipy.special import ndtr
 
@@ -26,8 +26,11 @@ def wilcoxon_p(differences: Floats) -> Floats:
     ties = ((last - first + 1.0) ** 2 - 1).sum(axis=1)
     variance = np.where(pairs > 0, pairs * (pairs + 1) * (2 * pairs + 1) / 24 - ties / 48, np.nan)
     p_value = np.asarray(ndtr((pairs * (pairs + 1) / 4 - statistic) / np.sqrt(variance)))
-    exact = (pairs > 0) & (pairs <= _EXACT_PAIRS) & (ties == 0) & ~(differences == 0).any(axis=1)
-    p_value[exact] = _upper_tails()[pairs[exact], statistic[exact].astype(int)]
+    exact = np.flatnonzero((pairs > 0) & (pairs <= _EXACT_PAIRS))
+    # Tied ranks are halves at finest, so twice each is whole. Many rows have the same ranks.
+    doubled = ((first + last + 2) * (np.arange(sizes.shape[1]) < pairs[:, None]))[exact, :_EXACT_PAIRS]
+    for row, ranks in zip(exact, doubled.astype(np.uint8), strict=True):
+        p_value[row] = _upper_tail(ranks.tobytes())[int(2 * statistic[row])]
     return p_value
 
 
@@ -41,14 +44,15 @@ def _tied_runs(ordered: Floats) -> tuple[Ints, Ints]:
     return first, last
 
 
-@lru_cache(maxsize=1)
-def _upper_tails() -> Floats:
-    """Pairs x statistic: the chance of at least that sum of ranks."""
-    chances = np.zeros((_EXACT_PAIRS + 1, _EXACT_PAIRS * (_EXACT_PAIRS + 1) // 2 + 1))
-    chances[0, 0] = 1
-    for rank in range(1, _EXACT_PAIRS + 1):
-        chances[rank] = (chances[rank - 1] + np.roll(chances[rank - 1], rank)) / 2
-    return np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]
+@lru_cache(maxsize=1024)
+def _upper_tail(ranks: bytes) -> Floats:
+    """For each sum, the chance of at least that much when every rank counts or not by the toss of a coin."""
+    ways, reached = np.zeros(sum(ranks) + 1), 1
+    ways[0] = 1
+    for rank in filter(None, ranks):
+        ways[rank : reached + rank] += ways[:reached].copy()
+        reached += rank
+    return np.asarray(np.cumsum(ways[::-1])[::-1] / ways.sum())
 
 
 def hodges_lehmann(differences: Floats) -> Floats:

@@ -27,6 +27,7 @@ def meter_scores(trial: Trial, common: Bools) -> Columns:
     counted = (common & trial.served)[..., None]
     load, error = np.where(counted, trial.load_kwh, 0), np.where(counted, trial.baseline_kwh - trial.load_kwh, 0)
     meter_days = counted.sum(axis=(1, 2))
+    relative = error / np.where(load == 0, np.inf, np.abs(load))
     return {
         "possible_days": trial.possible.sum(axis=1),
         "served_days": trial.served.sum(axis=1),
@@ -37,7 +38,8 @@ def meter_scores(trial: Trial, common: Bools) -> Columns:
         "error_kwh": error.sum(axis=(1, 2)),
         "absolute_error_kwh": np.abs(error).sum(axis=(1, 2)),
         "squared_error": np.square(error).sum(axis=(1, 2)),
-        "percentage_error": np.abs(error / np.where(load == 0, np.inf, load)).sum(axis=(1, 2)),
+        "percentage_error": np.abs(relative).sum(axis=(1, 2)),
+        "relative_error": relative.sum(axis=(1, 2)),
     }
 
 

@@ -6,7 +6,7 @@ with by_segment as (
         unnest(list_distinct(['all', nullif(s.segment, ''), 'cluster ' || p.cluster])) as segment,
         nullif(s.gross_load_kwh, 0) as load_kwh,
         sqrt(s.squared_error * s.intervals) / load_kwh as meter_rrmse,
-        s.error_kwh / load_kwh as meter_are
+        s.relative_error / nullif(s.nonzero_intervals, 0) as meter_are
     from meter_scores as s
     left join meter_profiles as p using (as_of, meter_key)
 )

@@ -71,7 +71,9 @@ def test_song_eq_6_adds_the_slope_times_the_temperature_difference():
     assert baseline(method, panel).kwh[0] == pytest.approx(2.5 + 0.5 * (29 - 23))
     assert "0.5000 × (29.00 - 23.00) = +3.0000 kWh" in " ".join(explanation(method, panel).steps)
     panel.weather.temp_c[0, -1] = 50
-    assert baseline(method, panel).kwh[0] == pytest.approx(2.5 + 0.5 * (26 + 6 - 23))
+    assert baseline(method, panel).kwh[0] == pytest.approx(2.5 + 0.5 * (50 - 23))
+    held = variant("last_4", adjustment="temperature", extrapolation_limit=1)
+    assert baseline(held, panel).kwh[0] == pytest.approx(2.5 + 0.5 * (26 + 6 - 23))
 
 
 def test_days_without_temperatures_are_refused_as_such():

@@ -146,3 +146,33 @@ def test_a_silent_morning_refuses_only_the_meter_that_needs_it():
     kwh[:, -1] = np.nan
     reasons = run(panel_of(kwh, temp_c=TEMP_C[:, None])).refusals.reasons()
     assert reasons.tolist() == [None, "no_same_day_readings: found 0 readings before the event, needs 1"]
+
+
+@pytest.mark.parametrize(
+    ("choices", "y", "ranks"),
+    [
+        ({"average": "high"}, 5, slice(1, 5)),
+        ({"average": "mid"}, 5, slice(1, 4)),
+        ({"average": "high", "x": 2, "y": 7}, 7, slice(5, 7)),
+    ],
+)
+def test_equations_1_and_2_rank_the_patterns_days_by_daily_use(choices, y, ranks):
+    hot = ((DAY >= 42) & (DAY < 59)) | (DAY == 72)
+    panel = customer(np.where(hot, 30, 10), np.where(hot, 33, 18), noise_kwh=0.5)
+    days = sorted(range(59 - y, 59), key=lambda day: sum(panel.kwh[0, day]))[ranks]
+    expected = [sum(panel.kwh[0, day, hour] for day in days) / len(days) for hour in range(13, 17)]
+    assert run(panel, coincidence_limit=0, **choices).kwh[0] == pytest.approx(expected)
+    told = explain(PatternCluster(coincidence_limit=0, **choices), panel, Window.of(CALLED, panel.clock))
+    assert sorted(panel.calendar.index(day.day) for day in told.days if day.used) == sorted(days)
+
+
+def test_the_printed_weather_test_passes_over_heating():
+    kinds = [
+        run(customer(15 + slope * TEMP_C), weather_test="rising").learned["pattern_type"][0] for slope in (0.3, -0.3)
+    ]
+    assert kinds == [2, 1]
+
+
+def test_more_days_than_the_window_holds_is_an_error():
+    with pytest.raises(ValueError, match=r"x \(6\) should be from 1 to y \(5\)"):
+        PatternCluster(average="high", x=6)

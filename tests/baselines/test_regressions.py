@@ -58,6 +58,16 @@ def test_lees_table_4_equals_least_squares(lag_days, degree_hours):
         assert found == pytest.approx(rows[-4:] @ coefficients, rel=1e-6)
 
 
+def test_lees_eq_4_as_printed_has_one_constant():
+    [load], temp_c = noisy(1) + np.arange(24), temperatures()
+    cooling = [sum(max(degrees - 24, 0) for degrees in day[16:20]) for day in temp_c]
+    cases = [(place, hour) for place in range(2, len(WORKING)) for hour in range(16, 20)]
+    rows = [[1, cooling[WORKING[at]], load[WORKING[at - 1], hour], load[WORKING[at - 2], hour]] for at, hour in cases]
+    coefficients = np.linalg.lstsq(rows[:-4], [load[WORKING[at], hour] for at, hour in cases[:-4]])[0]
+    printed = variant("regression_cdh", constant="single", degree_hours="cooling", ridge=0, extrapolation_limit="none")
+    assert baseline(printed, panel_of([load], temp_c=temp_c)).kwh[0] == pytest.approx(rows[-4:] @ coefficients)
+
+
 @pytest.mark.parametrize(("kind", "base_c", "today_c"), [("cooling", 20, 33), ("heating", 18, 9)])
 def test_a_planted_degree_hour_slope_is_learned(kind, base_c, today_c):
     temp_c = temperatures()

@@ -137,3 +137,40 @@ def test_the_range_of_k_is_kept_and_must_not_be_empty():
     assert run(busy_and_quiet(1), method=Som(min_clusters=4, max_clusters=4)).learned["clusters"] == [4]
     with pytest.raises(UsageError, match="min_clusters"):
         parse(Som, {"min_clusters": 9, "max_clusters": 4})
+
+
+def test_sequential_training_is_equations_1_and_2(monkeypatch):
+    monkeypatch.setattr("cbl_assets.baselines.som.grid.SEQUENTIAL_STEPS", 60)
+    days = np.random.default_rng(1).random((16, 3))
+    grid = train_map(days[None], np.ones((1, 16), bool), "sequential")
+    count, random = grid.valid.sum(), np.random.default_rng(0)
+    draws, units, places = random.random(60), random.random((20, 3))[:count], grid.places[0]
+    widest = max(grid.columns[0] / 4, 1)
+    for step, draw in enumerate(draws):
+        x = days[int(draw * 16)]
+        best = min(range(count), key=lambda unit: np.linalg.norm(x - units[unit]))
+        alpha, radius = 0.5 * 0.02 ** (step / 59), widest * (0.5 / widest) ** (step / 59)
+        for unit in range(count):
+            h = np.exp(-np.sum((places[unit] - places[best]) ** 2) / (2 * radius**2))
+            units[unit] = units[unit] + alpha * h * (x - units[unit])
+    assert grid.weights[0, :count] == pytest.approx(units)
+
+
+def test_the_printed_form_finds_the_kind_of_day_whoever_shares_the_shard():
+    printed = Som(training="sequential", min_clusters=2)
+    kwh = np.concatenate([busy_and_quiet(today_kwh).kwh for today_kwh in (1, 3)])
+    kwh[0, :30] = np.nan
+    together = run(panel_of(kwh, temp_c=20), method=printed).kwh
+    assert together.mean(axis=1) == pytest.approx([1, 3], abs=0.05)
+    assert run(panel_of(kwh[:1], temp_c=20), method=printed).kwh == pytest.approx(together[:1])
+
+
+def test_the_u_matrix_is_the_mean_distance_to_the_neighbours():
+    grid = train_map(np.random.default_rng(0).random((1, 40, 3)), np.ones((1, 40), bool))
+    units, rows, columns = grid.weights[0], grid.rows[0], grid.columns[0]
+    for row, column in product(range(rows), range(columns)):
+        side = column + (1 if row % 2 else -1)
+        around = [(row, column - 1), (row, column + 1), *product((row - 1, row + 1), (column, side))]
+        others = [units[r * columns + c] for r, c in around if 0 <= r < rows and 0 <= c < columns]
+        unit = row * columns + column
+        assert grid.u_matrix[0, unit] == pytest.approx(np.linalg.norm(others - units[unit], axis=1).mean(), abs=1e-6)

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,11 +21,25 @@ def ranking(response, se, similar, window_kwh, p_value=NAN):
     return rank_targets(columns, np.broadcast_to(similar, len(ids)), window_kwh, ids)
 
 
-@pytest.mark.parametrize(("pairs", "decimals"), [(1, 9), (7, 9), (50, 9), (51, 9), (20, 1), (900, 1)])
+@pytest.mark.parametrize(("pairs", "decimals"), [(1, 9), (7, 9), (50, 9), (51, 9), (12, 1), (900, 1)])
 def test_wilcoxon_agrees_with_scipy(pairs, decimals):
     rows = np.random.default_rng(pairs).normal(0.1, 1, (8, pairs)).round(decimals)
     expected = [stats.wilcoxon(row, alternative="greater").pvalue for row in rows]
     assert wilcoxon_p(np.insert(rows, [0, pairs // 2], NAN, axis=1)) == pytest.approx(expected)
+
+
+def test_three_tied_differences_are_one_toss_in_eight():
+    assert wilcoxon_p(np.array([[1.0, 1, 1], [1, 1, 0], [-1, -1, -1]])).tolist() == [0.125, 0.25, 1]
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(st.lists(st.integers(-3, 3), min_size=1, max_size=9).filter(any))
+def test_wilcoxon_with_ties_and_zeros_counts_every_choice_of_signs(differences):
+    signed = [value for value in differences if value]
+    ranks = stats.rankdata(np.abs(signed))
+    sums = [ranks @ signs for signs in product((0, 1), repeat=len(signed))]
+    expected = np.mean(np.array(sums) >= ranks @ (np.array(signed) > 0))
+    assert wilcoxon_p(np.array([differences], float)) == pytest.approx([expected])
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)

@@ -63,7 +63,7 @@ def test_accuracy_equals_a_plain_loop(studied):
     errors = np.array([[baseline(m, n) - KWH[m, n, 16:20] for n in EVALUATED] for m in range(8)])
     loads = KWH[:, EVALUATED, 16:20]
     rrmse = [np.sqrt((errors[m] ** 2).mean()) / loads[m].mean() for m in range(8)]
-    are = [errors[m].sum() / loads[m].sum() for m in range(8)]
+    are = [mean(e / y for e, y in zip(errors[m].flat, loads[m].flat, strict=True)) for m in range(8)]
     expected = {
         "meter_days": 24,
         "coverage": 1,

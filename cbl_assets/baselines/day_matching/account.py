@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cbl_assets.baselines.day_matching.adjustments import Adjustment, SameDay, TemperatureSlope
 from cbl_assets.baselines.day_matching.average import Average
-from cbl_assets.baselines.day_matching.specification import DayRule, Specification
+from cbl_assets.baselines.day_matching.specification import DayRule
 from cbl_assets.baselines.day_sets import other_type, verdicts
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import DayVerdict
@@ -41,58 +40,6 @@ def average_steps(history: History, average: Average) -> list[str]:
     mean = "weighted average" if average.rule.weights else "average"
     total = event_total(history, average.kwh[0])
     return [*steps, f"Days found: {found}. The {mean} of {averaged} of them is {total:.3f} kWh in the event's hours."]
-
-
-def adjustment_steps(
-    history: History, specification: Specification, average: Average, adjustment: Adjustment | None
-) -> list[str]:
-    if adjustment is None:
-        no_window = "Earlier events left no window for the adjustment on this day or the day before, so none is made."
-        return [no_window] if specification.reads_event_day else []
-    evidence, uncapped, applied = adjustment.evidence, adjustment.uncapped[0], adjustment.applied[0]
-    steps = ["An event came earlier that day, and its adjustment is used again."] if adjustment.reused else []
-    if isinstance(evidence, SameDay):
-        if not evidence.intervals[0]:
-            hours = evidence.window.describe(history.window.clock)
-            return [*steps, f"Readings from {hours} are missing, so no adjustment is made."]
-        steps += _same_day_steps(history, evidence, adjustment.is_ratio)
-    elif isinstance(evidence, TemperatureSlope):
-        steps = _temperature_steps(evidence)
-    if applied != uncapped:
-        limit = f"{applied:.4f}" if adjustment.is_ratio else f"{applied:+.4f} kWh"
-        steps.append(f"The rule limits that to {limit}.")
-    before, after = event_total(history, average.kwh[0]), event_total(history, adjustment.apply(average.kwh)[0])
-    shift = f"{'-' if applied < 0 else '+'} {len(history.window.slots)} × {abs(applied):.4f}"
-    change = f"× {applied:.4f}" if adjustment.is_ratio else shift
-    return [*steps, f"The adjusted baseline is {before:.3f} {change} = {after:.3f} kWh."]
-
-
-def _same_day_steps(history: History, evidence: SameDay, is_ratio: bool) -> list[str]:
-    window, actual, expected = evidence.window, evidence.actual_kwh[0], evidence.expected_kwh[0]
-    intervals = evidence.intervals[0]
-    steps = ["An earlier event lay in the adjustment window, so the window moved before it."] if window.moved else []
-    part = f" (the {intervals} of {window.intervals} intervals with a reading)" if intervals < window.intervals else ""
-    steps.append(
-        f"From {window.describe(history.window.clock)}{part} the meter used {actual:.3f} kWh, "
-        f"against {expected:.3f} kWh in the same hours of the earlier days."
-    )
-    if not is_ratio:
-        shift = evidence.shift_kwh[0]
-        return [*steps, f"That is ({actual:.3f} - {expected:.3f}) / {intervals} = {shift:+.4f} kWh an interval."]
-    if not evidence.has_ratio[0]:
-        return [*steps, "The earlier days' use is not positive, so the ratio is 1."]
-    return [*steps, f"The ratio is {actual:.3f} / {expected:.3f} = {evidence.ratio[0]:.4f}."]
-
-
-def _temperature_steps(evidence: TemperatureSlope) -> list[str]:
-    slope, today, counted = evidence.slope_kwh_per_c[0], evidence.today_c[0], evidence.counted_c[0]
-    held = "" if counted == today else f", counted as {counted:.2f} °C since it is far outside the reference days'"
-    return [
-        f"On reference days, peak use changed by {slope:+.4f} kWh for each °C of mean temperature.",
-        f"The day's mean was {today:.2f} °C{held}; that of the days averaged was {evidence.usual_c[0]:.2f} °C.",
-        f"That is {slope:.4f} × ({counted:.2f} - {evidence.usual_c[0]:.2f}) = {evidence.shift_kwh[0]:+.4f} kWh "
-        "an interval.",
-    ]
 
 
 def day_verdicts(history: History, average: Average, refused: bool) -> tuple[DayVerdict, ...]:

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from cbl_assets.baselines.adjustment.account import adjustment_steps
+from cbl_assets.baselines.adjustment.evidence import Adjustment, adjusted
 from cbl_assets.baselines.day_matching import account
-from cbl_assets.baselines.day_matching.adjustments import Adjustment, adjust
+from cbl_assets.baselines.day_matching.adjustments import adjust
 from cbl_assets.baselines.day_matching.average import Average, average_days
 from cbl_assets.baselines.day_matching.specification import Specification
 from cbl_assets.baselines.history import History
-from cbl_assets.baselines.method import Explanation, Limit, Method, Prediction
+from cbl_assets.baselines.method import Explanation, Method, Prediction
 from cbl_assets.baselines.refusals import Refusals
 from cbl_assets.baselines.wording import refusal_steps
 
@@ -48,21 +50,16 @@ class DayMatching(Specification, Method):
 
     def predict(self, history: History, model: Any) -> Prediction:
         working = self._work(history)
-        average, adjustment, refusals = working.average, working.adjustment, working.refusals
-        used = average.used & ~refusals.refused[:, None]
-        if adjustment is None:
-            return Prediction(average.kwh, refusals, used)
-        limit = None
-        if adjustment.limited is not None:
-            limit = Limit(self.adjustment_limit_above_kwh, average.kwh + adjustment.limited[:, None])
-        return Prediction(adjustment.apply(average.kwh), refusals, used, limit=limit)
+        average = working.average
+        plain = Prediction(average.kwh, average.refusals, average.used & ~average.refusals.refused[:, None])
+        return adjusted(plain, self, working.adjustment)
 
     def explain(self, history: History, model: Any) -> Explanation:
         working = self._work(history)
         average, refusal = working.average, refusal_steps(working.refusals)
         steps = refusal or (
             *account.average_steps(history, average),
-            *account.adjustment_steps(history, self, average, working.adjustment),
+            *adjustment_steps(history, self, average.kwh, working.adjustment),
         )
         rule = account.rule_step(average.rule, bool(history.calendar.working[history.today]))
         return Explanation((rule, *steps), account.day_verdicts(history, average, bool(refusal)))

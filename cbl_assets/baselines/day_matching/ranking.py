@@ -29,17 +29,16 @@ def part_scores(rule: DayRule, kwh: Floats, first_slot: int, slots_per_hour: int
 
 def day_weights(rule: DayRule, score: Floats, held: Bools) -> Floats:
     """Relative weights, zero for days left out. `score` is meters x days x (1 or intervals); `held` ends in a 1."""
-    kept = _kept(rule, score, held)
+    kept = held if rule.x == "all" else kept_days(rule.select, rule.x, score, held)
     if not rule.weights:
         return kept.astype(np.float64)
     return np.asarray(np.array((0, *rule.weights))[np.cumsum(kept, axis=1) * kept])
 
 
-def _kept(rule: DayRule, score: Floats, held: Bools) -> Bools:
-    if rule.x == "all":
-        return held
-    if rule.select == "mid":
+def kept_days(select: str, x: int, score: Floats, held: Bools) -> Bools:
+    """The "high", "mid" or "low" `x` of the days held."""
+    if select == "mid":
         # Where an odd number must go, the extra one is a low day: load is skewed, so the middle already runs low.
         found = held.sum(axis=1, keepdims=True)
-        held = best(-score, held, found - np.maximum(found - rule.x, 0) // 2)
-    return best(-score if rule.select == "low" else score, held, rule.x)
+        held = best(-score, held, found - np.maximum(found - x, 0) // 2)
+    return best(-score if select == "low" else score, held, x)

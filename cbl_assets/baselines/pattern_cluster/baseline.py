@@ -1,13 +1,29 @@
-"""Song's step 5: exponential smoothing within a pattern (eq. 3), and its three adjustments (eq. 4 to 6)."""
+"""Song's step 5: an average of a pattern's days (eq. 1 to 3), and its three adjustments (eq. 4 to 6)."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from cbl_assets.baselines.day_matching.ranking import kept_days
 from cbl_assets.baselines.day_sample import DaySample, lead_up_end, undisturbed_kwh
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.points import mean_where, ratio
-from cbl_assets.core.arrays import Floats, Ints
+from cbl_assets.baselines.smoothing import smoothing_weights
+from cbl_assets.core.arrays import Bools, Floats, Ints
+
+Average = Literal["smoothing", "high", "mid"]
+
+
+def average_weights(
+    average: Average, days: Bools, daily_kwh: Floats, x: int, y: int, start_days: int, alpha: float
+) -> Floats:
+    """Shares for the first `y` of each meter's days, latest first: smoothed, or `x` of them by their whole load."""
+    days = days & (days.cumsum(axis=1) <= y)
+    if average == "smoothing":
+        return smoothing_weights(days, start_days, alpha)
+    kept = kept_days(average, x, daily_kwh, days)
+    return ratio(kept.astype(int), kept.sum(axis=1, keepdims=True))
 
 
 def smoothed(values: Floats, weights: Floats) -> Floats:

@@ -7,21 +7,23 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cbl_assets.baselines.blocks import PerMeter
+from cbl_assets.baselines.day_matching.specification import DaysOrAuto
 from cbl_assets.baselines.day_sample import DaySample, temperatures_c
 from cbl_assets.baselines.day_sets import other_type, verdicts
+from cbl_assets.baselines.extrapolation import ExtrapolationLimit, counted_temperature, held_back
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import DayVerdict, Explanation, Prediction
-from cbl_assets.baselines.pattern_cluster.baseline import LeadUp, smoothed
+from cbl_assets.baselines.pattern_cluster.baseline import Average, LeadUp, average_weights, smoothed
 from cbl_assets.baselines.pattern_cluster.patterns import find_patterns, similar_day, with_load_indices
 from cbl_assets.baselines.pattern_cluster.sensitivity import coincidence_degree, correlation, slope_kwh_per_c
 from cbl_assets.baselines.points import membership, pick, ratio
 from cbl_assets.baselines.recent_days import event_total
 from cbl_assets.baselines.refusals import Refusal, Refusals
-from cbl_assets.baselines.smoothing import smoothing_weights
-from cbl_assets.baselines.temperatures import known_max, known_mean, within_reach
+from cbl_assets.baselines.temperatures import known_max, known_mean
 from cbl_assets.core.arrays import Bools, Floats, Ints
 
 _ADJUSTMENT_HOURS = 2
+_SELECTED_DAYS = 5  # Song's data-selection window
 _TYPES = {
     1: "neither holiday nor weather sensitive",
     2: "weather sensitive",
@@ -31,7 +33,7 @@ _TYPES = {
 
 
 @dataclass(frozen=True, eq=False)
-class _Pattern:
+class Pattern:
     """What steps 1 to 4 found. Arrays over days follow `sample`."""
 
     sample: DaySample
@@ -40,9 +42,15 @@ class _Pattern:
     count: Ints
     similar_day: Ints
     days: Bools  # those in the similar day's pattern
+    daily_kwh: Floats
     weather_correlation: Floats
     weather_sensitive: Bools
     refusals: Refusals
+
+    @property
+    def kind(self) -> Ints:
+        """Song's type, from 1 to 4."""
+        return 1 + self.weather_sensitive + 2 * self.holiday_sensitive
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +61,12 @@ class _Adjustment:
     wording: str
     readings: Ints | int = 0
     needed: int = 0
+    temperatures_c: tuple[Floats, Floats] | None = None  # today's, and as counted
 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    pattern: _Pattern
+    pattern: Pattern
     weights: Floats
     smoothed_kwh: Floats
     adjustment: _Adjustment
@@ -87,6 +96,11 @@ class PatternCluster(PerMeter):
     adjustment_hours: int = Field(
         default=_ADJUSTMENT_HOURS, ge=1, le=12, description="Hours that additive and ratio compare."
     )
+    average: Average = Field(default="smoothing", description="Of the pattern's days: eq. 3, 1 or 2.")
+    x: DaysOrAuto = Field(default="auto", description="Days averaged: all but the lowest, and for mid the highest.")
+    y: DaysOrAuto = Field(default="auto", description="The pattern's latest days that count: 5, or all for smoothing.")
+    weather_test: Literal["either", "rising"] = Field(default="either", description="Whether heating counts too.")
+    extrapolation_limit: ExtrapolationLimit = Field(default="auto", description="For the temperature adjustment.")
 
     @model_validator(mode="after")
     def _hours_need_load(self) -> Self:
@@ -94,10 +108,35 @@ class PatternCluster(PerMeter):
             raise ValueError('adjustment_hours needs adjustment = "additive" or "ratio"')
         return self
 
+    @model_validator(mode="after")
+    def _x_of_y(self) -> Self:
+        if self.average != "smoothing" and not 1 <= self._averaged <= self._latest:
+            raise ValueError(f"x ({self._averaged}) should be from 1 to y ({self._latest})")
+        return self
+
+    def without_effect(self) -> dict[str, str]:
+        """Settings that have no effect as the others stand, each with what it needs."""
+        return {"x": 'average = "high" or "mid"'} if self.average == "smoothing" else {"alpha": 'average = "smoothing"'}
+
+    @property
+    def _latest(self) -> int:
+        return self.y if self.y != "auto" else self.lookback_days if self.average == "smoothing" else _SELECTED_DAYS
+
+    @property
+    def _averaged(self) -> int:
+        return self.x if self.x != "auto" else self._latest - (2 if self.average == "mid" else 1)
+
+    def weights(self, days: Bools, daily_kwh: Floats) -> Floats:
+        """Each day's share of the unadjusted baseline. Days are latest first."""
+        return average_weights(self.average, days, daily_kwh, self._averaged, self._latest, self.min_days, self.alpha)
+
     def _fit(self, history: History) -> _Fit:
-        pattern = self._pattern(history)
+        return self.fit_within(history, self.pattern(history))
+
+    def fit_within(self, history: History, pattern: Pattern) -> _Fit:
+        """Step 5."""
         sample, sensitive = pattern.sample, pattern.weather_sensitive
-        weights = smoothing_weights(pattern.days, self.min_days, self.alpha)
+        weights = self.weights(pattern.days, pattern.daily_kwh)
         smoothed_kwh = smoothed(sample.take(history.each_day(history.panel.kwh)), weights)
         adjustment = self._adjust(history, pattern, weights, smoothed_kwh)
         prediction = Prediction(
@@ -108,7 +147,7 @@ class PatternCluster(PerMeter):
             sample.spread(weights > 0),
             {
                 "patterns": pattern.count,
-                "pattern_type": 1 + sensitive + 2 * pattern.holiday_sensitive,
+                "pattern_type": pattern.kind,
                 "pattern_days": pattern.days.sum(axis=1),
                 "coincidence_degree": pattern.coincidence,
                 "weather_correlation": pattern.weather_correlation,
@@ -118,7 +157,8 @@ class PatternCluster(PerMeter):
         )
         return _Fit(pattern, weights, smoothed_kwh, adjustment, prediction)
 
-    def _pattern(self, history: History) -> _Pattern:
+    def pattern(self, history: History) -> Pattern:
+        """Steps 1 to 4."""
         kwh, max_c = history.panel.kwh.astype(float), known_max(temperatures_c(history)[:, : history.today + 1])
         profiles = kwh.reshape(*kwh.shape[:2], 24, history.calendar.clock.slots_per_hour).sum(axis=3)
         usable, like = history.usable_days, history.like_days
@@ -142,23 +182,24 @@ class PatternCluster(PerMeter):
             .unless_enough(Refusal.NO_WEATHER, sample.valid.sum(axis=1), self.min_days)
             .unless_enough(Refusal.NO_WEATHER, np.isfinite(max_c[:, -1]).astype(int), 1)
         )
-        return _Pattern(
+        return Pattern(
             sample=sample,
             coincidence=coincidence,
             holiday_sensitive=holiday_sensitive,
             count=membership(labels, sample.valid, self.max_patterns).any(axis=2).sum(axis=1),
             similar_day=pick(sample.days, similar),
             days=days,
+            daily_kwh=profiles.sum(axis=2),
             weather_correlation=weather,
-            weather_sensitive=np.abs(weather) > self.correlation_limit,
+            weather_sensitive=(weather if self.weather_test == "rising" else np.abs(weather)) > self.correlation_limit,
             refusals=refusals,
         )
 
-    def _adjust(self, history: History, pattern: _Pattern, weights: Floats, kwh: Floats) -> _Adjustment:
+    def _adjust(self, history: History, pattern: Pattern, weights: Floats, kwh: Floats) -> _Adjustment:
         by_load = self.adjustment != "temperature"
         lead_up = LeadUp.of(history, pattern.sample, weights, self.adjustment_hours) if by_load else None
         if lead_up is None:
-            return _by_temperature(history, pattern, weights, kwh)
+            return _by_temperature(history, pattern, weights, kwh, self.extrapolation_limit)
         actual, usual = lead_up.actual_kwh, lead_up.baseline_kwh
         if self.adjustment == "additive":
             amount: Floats = actual - usual
@@ -174,26 +215,39 @@ class PatternCluster(PerMeter):
     def _account(self, history: History, fit: _Fit) -> Explanation:
         pattern = fit.pattern
         smoothed_kwh, total_kwh = (event_total(history, kwh[0]) for kwh in (fit.smoothed_kwh, fit.prediction.kwh))
-        steps = [
-            *_pattern_steps(fit),
-            f"Smoothing that pattern's days, the latest counting most, gives {smoothed_kwh:.3f} kWh.",
-        ]
+        rank = "highest" if self.average == "high" else "middle"
+        how = f"Averaging the {rank} {np.count_nonzero(fit.weights)} of that pattern's latest days, by daily use,"
+        how = "Smoothing that pattern's days, the latest counting most," if self.average == "smoothing" else how
+        steps = [*_pattern_steps(fit), f"{how} gives {smoothed_kwh:.3f} kWh."]
         drivers = [("usual load in this pattern", smoothed_kwh)]
         if pattern.weather_sensitive[0]:
+            if fit.adjustment.temperatures_c:
+                today, counted = (f"{mean_c[0]:.1f} °C" for mean_c in fit.adjustment.temperatures_c)
+                steps += [] if today == counted else [held_back("day's mean temperature", today, counted)]
             arithmetic = fit.adjustment.wording.format(*(term[0] for term in fit.adjustment.terms))
             steps.append(f"{arithmetic}, which gives {total_kwh:.3f} kWh.")
             drivers.append((f"{fit.adjustment.kind} adjustment", total_kwh - smoothed_kwh))
         return Explanation(tuple(steps), _day_verdicts(history, fit), tuple(drivers))
 
 
-def _by_temperature(history: History, pattern: _Pattern, weights: Floats, kwh: Floats) -> _Adjustment:
+def _by_temperature(
+    history: History, pattern: Pattern, weights: Floats, kwh: Floats, limit: float | str
+) -> _Adjustment:
     """Eq. 6: the slope of the pattern's daily peaks on mean temperature, times today's departure from its days."""
     mean_c = known_mean(temperatures_c(history))
     sample_c, peaks_kwh = pattern.sample.take(mean_c), pattern.sample.take(history.panel.kwh.max(axis=2))
     slope = slope_kwh_per_c(peaks_kwh.astype(float), sample_c, pattern.days)
-    warmer_c = within_reach(mean_c[:, history.today], sample_c, pattern.days) - (sample_c * weights).sum(axis=1)
+    today_c = mean_c[:, history.today]
+    counted_c = counted_temperature(limit, today_c, sample_c, peaks_kwh, pattern.days)
+    warmer_c = counted_c - (sample_c * weights).sum(axis=1)
     wording = "The day's mean temperature was {:+.1f} °C from those days', and each degree adds {:+.3f} kWh an interval"
-    return _Adjustment("temperature", kwh + (slope * warmer_c)[:, None], (warmer_c, slope), wording)
+    return _Adjustment(
+        "temperature",
+        kwh + (slope * warmer_c)[:, None],
+        (warmer_c, slope),
+        wording,
+        temperatures_c=(today_c, counted_c),
+    )
 
 
 def _day_verdicts(history: History, fit: _Fit) -> tuple[DayVerdict, ...]:
@@ -202,6 +256,8 @@ def _day_verdicts(history: History, fit: _Fit) -> tuple[DayVerdict, ...]:
     in_pattern = sample.spread(fit.pattern.days)[0]
 
     def why(day: int) -> str:
+        if in_pattern[day] and not used[day]:
+            return "in the pattern, but not among the days averaged"
         if day in weights:
             return f"in the pattern, with weight {weights[day]:.3f}" if in_pattern[day] else "in another pattern"
         set_apart = fit.pattern.holiday_sensitive[0] and not history.like_days[day]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cbl_assets.baselines.points import centres_of, mean_silhouette, mean_where, membership, nearest, pick, ratio
-from cbl_assets.core.arrays import Bools, Floats, Ints
+from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
 
 MAX_ITERATIONS = 30
 
@@ -63,9 +63,24 @@ def best_clustering(units: Floats, distances: Floats, valid: Bools, counts: rang
 
     Counts above half a meter's units are passed over, unless it is the first: most clusters would be single units.
     """
-    seeds = pick(units, far_apart(distances, valid, counts[-1]))
-    labels = np.stack([k_means(units, valid, seeds[:, :count]) for count in counts], axis=1)
+    labels = np.stack(_clusterings(units, distances, valid, counts), axis=1)
     scores = np.stack([silhouette(distances, labels[:, i], valid, count) for i, count in enumerate(counts)], axis=1)
     allowed = np.array(counts) <= np.maximum(valid.sum(axis=1, keepdims=True) // 2, counts[0])
     best = np.where(allowed, scores.round(9), -np.inf).argmax(axis=1)
     return pick(labels, best), pick(scores, best)
+
+
+def validity(units: Floats, distances: Floats, valid: Bools, counts: range) -> Columns:
+    """The three indices, each as meters x counts."""
+    tried = list(zip(_clusterings(units, distances, valid, counts), counts, strict=True))
+    indices = {
+        "dunn": [dunn(distances, labels, valid) for labels, _ in tried],
+        "davies_bouldin": [davies_bouldin(units, distances, labels, valid, count) for labels, count in tried],
+        "silhouette": [silhouette(distances, labels, valid, count) for labels, count in tried],
+    }
+    return {name: np.stack(values, axis=1) for name, values in indices.items()}
+
+
+def _clusterings(units: Floats, distances: Floats, valid: Bools, counts: range) -> list[Ints]:
+    seeds = pick(units, far_apart(distances, valid, counts[-1]))
+    return [k_means(units, valid, seeds[:, :count]) for count in counts]

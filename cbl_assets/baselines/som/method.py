@@ -11,12 +11,12 @@ from cbl_assets.baselines.day_sample import DaySample
 from cbl_assets.baselines.day_sets import reference_verdicts
 from cbl_assets.baselines.history import History
 from cbl_assets.baselines.method import Explanation, Prediction
-from cbl_assets.baselines.points import mean_where, membership, nearest, pick, squared_distances
+from cbl_assets.baselines.points import mean_where, membership, nearest, pick
 from cbl_assets.baselines.recent_days import event_total
 from cbl_assets.baselines.refusals import Refusal, Refusals
 from cbl_assets.baselines.som import clusters
 from cbl_assets.baselines.som.features import LOAD_HOURS, TEMPERATURE, day_features, normalised
-from cbl_assets.baselines.som.grid import Map, train_map
+from cbl_assets.baselines.som.grid import Map, Training, train_map
 from cbl_assets.core.arrays import Bools, Columns, Floats, Ints
 
 MIN_LOAD_HOURS = LOAD_HOURS // 2
@@ -28,6 +28,9 @@ class _Fit:
     today: Floats  # meters x features, unscaled
     sample: DaySample
     used: Bools  # meters x the sample's days
+    grid: Map
+    labels: Ints  # meters x units
+    day_units: Ints  # meters x the sample's days
 
 
 class Som(PerMeter):
@@ -45,6 +48,7 @@ class Som(PerMeter):
     min_cluster_days: int = Field(default=3, ge=1, description="Days of the event's type that its cluster must hold.")
     min_clusters: int = Field(default=8, ge=2, le=50, description="The least K tried.")
     max_clusters: int = Field(default=27, ge=2, le=50, description="The greatest K tried.")
+    training: Training = Field(default="batch", description="Or sequential, as in eq. 2, from a fixed seed.")
 
     @model_validator(mode="after")
     def _some_count(self) -> Self:
@@ -58,17 +62,38 @@ class Som(PerMeter):
         eligible = has_load & ~np.isnan(features[:, :-1, TEMPERATURE])
         sample = DaySample.of(eligible, self.lookback_days)
         days, today = normalised(sample.take(features), sample.valid, features[:, -1])
-        grid = train_map(days, sample.valid)
+        grid = train_map(days, sample.valid, self.training)
         labels, learned = self._cluster(grid)
-        day_labels = pick(labels, nearest(days, grid.weights, grid.valid))
+        day_units = nearest(days, grid.weights, grid.valid)
+        day_labels = pick(labels, day_units)
         like = sample.valid & np.append(history.like_days, False)[sample.days]
         used = like & (day_labels == self._todays_cluster(grid, labels, today, day_labels, like)[:, None])
         kwh = mean_where(sample.take(history.each_day(history.panel.kwh)).astype(float), used[:, :, None])
         refusals = self._refusals(history, has_load, eligible, features[:, -1])
-        return _Fit(Prediction(kwh, refusals, sample.spread(used), learned), features[:, -1], sample, used)
+        prediction = Prediction(kwh, refusals, sample.spread(used), learned)
+        return _Fit(prediction, features[:, -1], sample, used, grid, labels, day_units)
+
+    def describe_map(self, history: History) -> tuple[Columns, Columns] | None:
+        """For one meter: a row per unit (Park fig. 4), and one per K from 2 (figs. 5 to 7). None if it is refused."""
+        fit = self._fit(history)
+        if fit.prediction.refusals.refused[0]:
+            return None
+        grid, count = fit.grid, int(fit.grid.valid.sum())
+        row, column = np.divmod(np.arange(count), grid.columns[0])
+        units = {
+            "map_row": row + 1,
+            "map_column": column + 1,
+            "distance": grid.u_matrix[0, :count],
+            "days": np.bincount(fit.day_units[fit.sample.valid], minlength=count),
+            "map_cluster": fit.labels[0, :count] + 1,
+        }
+        counts = range(2, min(self.max_clusters, max(count // 2, self.min_clusters), count) + 1)
+        indices = clusters.validity(grid.weights, grid.distances, grid.valid, counts)
+        chosen = np.array(counts) == fit.prediction.learned["clusters"][0]
+        return units, {"k": np.array(counts), **{name: values[0] for name, values in indices.items()}, "chosen": chosen}
 
     def _cluster(self, grid: Map) -> tuple[Ints, Columns]:
-        distances = np.sqrt(squared_distances(grid.weights, grid.weights).round(12))
+        distances = grid.distances
         counts = range(self.min_clusters, self.max_clusters + 1)
         labels, silhouette = clusters.best_clustering(grid.weights, distances, grid.valid, counts)
         return labels, {

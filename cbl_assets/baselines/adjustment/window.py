@@ -17,6 +17,7 @@ class AdjustmentWindow:
     end_slot: int
     intervals: int  # fewer than its slots where the clocks go forward
     moved: bool  # to before an earlier event
+    at_notice: bool  # it would otherwise have ended after the notice
 
     def describe(self, clock: Clock) -> str:
         first, end = (
@@ -29,13 +30,14 @@ class AdjustmentWindow:
 def place_window(history: History, start_hours: float, end_hours: float) -> AdjustmentWindow | None:
     """The whole intervals that cover those hours before the start, or before the day's first event if one lies there.
 
-    None if events leave no such window on the event's day or the day before.
+    It ends by the History's cut. None if that and events leave no such window on the event's day or the day before.
     """
     clock = history.window.clock
     per_day = clock.slots_per_day
     lead, gap = math.ceil(start_hours * clock.slots_per_hour), math.floor(end_hours * clock.slots_per_hour)
     in_event, exists = history.each_day(history.calendar.in_event, -per_day, per_day)[-1], _existing_slots(history)
-    anchor, moved = per_day + history.window.first_slot, False
+    hidden = max(history.start - gap - history.cut, 0)
+    anchor, moved = per_day + history.window.first_slot - hidden, False
     while anchor >= lead:
         first, end = anchor - lead, anchor - gap
         if in_event[first:end].any():
@@ -43,7 +45,9 @@ def place_window(history: History, start_hours: float, end_hours: float) -> Adju
         elif not exists[first:end].any():
             anchor -= 1
         else:
-            return AdjustmentWindow(first - per_day, end - per_day, int(exists[first:end].sum()), moved)
+            return AdjustmentWindow(
+                first - per_day, end - per_day, int(exists[first:end].sum()), moved, bool(hidden) and not moved
+            )
     return None
 
 
