@@ -10,6 +10,7 @@ from cbl_assets.core.arrays import Ints
 from cbl_assets.warehouse.columns import positions, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 
+_ROWS_AT_ONCE = 8192
 _TOLERANCE_KWH = 1e-9  # the same reading in another unit differs in its last bits
 # Of two rows, `mine` and `theirs`. A row that names no register may stand for any of its direction.
 _SAME_SERIES = """mine.day = theirs.day and mine.meter_key = theirs.meter_key
@@ -58,13 +59,24 @@ def insert_ranked(warehouse: Warehouse, earlier: str) -> None:
 
     In a row marked `same_bytes` the file was only read again, so a value that came out differently is no newer.
     """
+    # DuckDB cannot spill the lists that this builds, so it gets a bounded number of rows at a time.
+    low, high = warehouse.rows("select coalesce(min(rowid), 0), coalesce(max(rowid), -1) from unranked")[0]
+    for first in range(low, high + 1, _ROWS_AT_ONCE):
+        some = f"select rowid as row_id, * from unranked where rowid >= {first} and rowid < {first + _ROWS_AT_ONCE}"
+        _insert_split(warehouse, some, earlier)
+    warehouse.execute("drop table unranked")
+
+
+def _insert_split(warehouse: Warehouse, rows: str, earlier: str) -> None:
+    """Each row becomes one for each version that its values came with."""
     warehouse.execute(
         f"""insert into reported by name
-        with pairs as (
-            select mine.rowid as row_id, mine.same_bytes, theirs.version_id, rank,
+        with mine as materialized ({rows}),
+        pairs as (
+            select row_id, mine.same_bytes, theirs.version_id, rank,
                 generate_subscripts(mine.kwh, 1) as slot,
                 abs(unnest(mine.kwh) - unnest(theirs.kwh)) < {_TOLERANCE_KWH} as agrees
-            from unranked as mine
+            from mine
             inner join ({earlier}) as theirs on {_SAME_SERIES} and mine.file_id = theirs.for_file_id
                 and len(mine.kwh) = len(theirs.kwh)
             inner join version_ranks on version_ranks.version_id = theirs.version_id
@@ -79,15 +91,14 @@ def insert_ranked(warehouse: Warehouse, earlier: str) -> None:
             from inherited group by grouping sets ((row_id, version_id), (row_id))
         ),
         split as (
-            select mine.* exclude (same_bytes) replace (
+            select mine.* exclude (row_id, same_bytes) replace (
                 coalesce(first_version_id, version_id) as version_id,
                 if(slots is null, kwh, [if(list_contains(slots, i) <> is_rest, v, null) for v, i in kwh]) as kwh
             )
-            from unranked as mine left join parts on row_id = mine.rowid
+            from mine left join parts using (row_id)
         )
         from split where list_count(kwh) > 0"""
     )
-    warehouse.execute("drop table unranked")
 
 
 def compare_new_files(warehouse: Warehouse) -> None:
