@@ -71,7 +71,7 @@ def _print_problems(programme: Programme, state: State) -> None:
     listed = {
         "Rejected": state.rejected,
         "Blocked": describe_blocked(state.blocked, currency) + crashed,
-        "Held": [describe_held(held, currency) for held in state.held],
+        "Held": state.held_files + [describe_held(held, currency) for held in state.held],
         "Unknown": [describe_unknown(state.unknown_names)] if state.unknown_names else [],
     }
     for label, problems in listed.items():
@@ -79,6 +79,8 @@ def _print_problems(programme: Programme, state: State) -> None:
             _line(label, problem)
         if len(problems) > _MOST_LISTED:
             _line(label, f"and {len(problems) - _MOST_LISTED:,} more: see the marts feed_files and data_quality")
+    if state.quarantined:
+        _line("Unusable", f"{counted(state.quarantined, 'meter-day')} in quarantine: see the mart quarantine")
     if state.events_wait_for:
         _line("Waiting", f"No event is settled or restated until {state.events_wait_for}.")
     if state.undelivered:
@@ -104,7 +106,7 @@ def conclusion(programme: Programme, state: State, next_stage: str | None) -> st
     """The last line of `cbl status`. It says "Up to date." only when nothing waits for anyone."""
     open_holds = state.payments.get("held", (0,))[0] - state.closed_holds
     counts = {
-        "file": (len(state.rejected), "rejected or held"),
+        "file": (len(state.rejected + state.held_files), "rejected or held"),
         "day": (len(state.blocked) + len(state.crashed), "blocked"),
         "payment": (open_holds, "held"),
         "name": (len(state.unknown_names), "unknown"),

@@ -10,7 +10,8 @@ from cbl_assets.pipeline.events.event_terms import days_on_other_terms
 from cbl_assets.warehouse.alerts import undelivered_count
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span, last_finished_day
-from cbl_assets.warehouse.feeds.files import rejections
+from cbl_assets.warehouse.feeds.files import unusable_files
+from cbl_assets.warehouse.feeds.quarantine import count_quarantined
 from cbl_assets.warehouse.meters import count_by_role
 from cbl_assets.warehouse.payments.calls import unknown_names
 from cbl_assets.warehouse.payments.closings import closed_through, count_closed_holds
@@ -31,6 +32,8 @@ class State:
     finished: date | None
     meters: dict[str, int]  # by role
     rejected: list[str]
+    held_files: list[str]
+    quarantined: int  # meter-days
     blocked: list[BlockedDay]
     crashed: list[FailedDay]
     held: list[HeldPayments]  # but for those that a blocked day holds
@@ -51,15 +54,18 @@ class State:
 
     @property
     def needs_attention(self) -> bool:
-        return bool(self.rejected or self.blocked or self.crashed)
+        return bool(self.rejected or self.held_files or self.blocked or self.crashed)
 
 
 def read_state(programme: Programme, warehouse: Warehouse) -> State:
+    files = unusable_files(warehouse)
     return State(
         span=data_span(warehouse),
         finished=last_finished_day(warehouse),
         meters=count_by_role(warehouse),
-        rejected=rejections(warehouse),
+        rejected=[str(file.error) for file in files if not file.is_held],
+        held_files=[str(file.error) for file in files if file.is_held],
+        quarantined=count_quarantined(warehouse),
         blocked=explained_blocked_days(warehouse),
         crashed=crashed_days(warehouse),
         held=[held for held in held_payments(warehouse) if held.cause != "day_blocked"],

@@ -152,9 +152,9 @@ def _note_shared_meter_days(warehouse: Warehouse) -> bool:
 
 
 def _files_sent_again(warehouse: Warehouse) -> list[int]:
-    """New files that repeat an earlier one beyond where it was corrected, and also meet a correction. Earliest first.
+    """New files that meet a correction, and also repeat uncorrected meter-days or a whole file. Earliest first.
 
-    A file that gives only corrected meter-days is aimed at them, and so takes the correction back on purpose.
+    Any other file that gives only corrected meter-days is aimed at them, and so takes the correction back on purpose.
     """
     if not warehouse.value("select exists (from shared where files > 2)"):
         return []
@@ -163,15 +163,26 @@ def _files_sent_again(warehouse: Warehouse) -> list[int]:
             select file_id, day, meter_key, channel, rank, hash([round(v, 6) for v in kwh]) as content
             from reported semi join shared using (day, meter_key) inner join version_ranks using (version_id)
         ),
-        met as (
-            select mine.file_id, new_files.rank, count(distinct theirs.file_id) as earlier_files,
-                bool_and(mine.content = theirs.content) as only_repeats
+        pairs as materialized (
+            select mine.file_id, mine.rank, mine.day, mine.meter_key, theirs.file_id as earlier_id,
+                mine.content = theirs.content as repeats
             from given as mine inner join new_files on mine.file_id = new_files.file_id and mine.rank = new_files.rank
             inner join given as theirs on {_SAME_SERIES} and theirs.rank < mine.rank and theirs.file_id <> mine.file_id
-            group by mine.file_id, new_files.rank, mine.day, mine.meter_key
+        ),
+        met as (
+            select file_id, rank, count(distinct earlier_id) as earlier_files, bool_and(repeats) as only_repeats
+            from pairs group by file_id, rank, day, meter_key
+        ),
+        sizes as (select file_id, count(*) as size from reported group by file_id),
+        copies as (
+            select file_id
+            from (select file_id, earlier_id, count(*) as size from pairs where repeats group by all)
+            semi join sizes using (file_id, size)
+            semi join (select file_id as earlier_id, size from sizes) using (earlier_id, size)
         )
         select file_id from met group by file_id, rank
-        having bool_or(only_repeats) and bool_or(earlier_files > 1 and not only_repeats) order by rank"""
+        having bool_or(earlier_files > 1 and not only_repeats) and (bool_or(only_repeats) or file_id in (from copies))
+        order by rank"""
     )
 
 

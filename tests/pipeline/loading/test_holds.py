@@ -167,7 +167,7 @@ def test_a_dry_run_says_what_would_be_loaded_held_and_booked_and_changes_nothing
     assert result.status == 1
     assert everything_in(settled.root) == before
     assert "Would load meter/fix.csv" in said
-    assert "meters.csv: it leaves out 8" in said
+    assert "Held meters.csv: it leaves out 8" in said
     assert "E14: 19.50 USD to pay, in 10 entries" in said
     assert booked(settled.work(day(0))) == 10 * PAID + 19.5
 

@@ -57,6 +57,9 @@ def test_quarantine_is_alerted_once_keeps_earlier_readings_and_ends_with_a_good_
     [alert] = site.alerts("readings_quarantined")
     assert f"meter/a.csv, line {len(GOOD) + 2}, meter x" in alert
     assert site.stored("select sum(reported_kwh) from readings where meter_id = 'x'") == [(48,)]
+    site.write("meter/b.csv", [HEADER, *GOOD, *whole("z", [1], minute=30)])
+    assert "1 meter-day in quarantine" in site.load().cbl("status").output
+    site.write("meter/b.csv", [HEADER])
     site.write("meter/a.csv", [HEADER, *GOOD, *whole("x", [1]), *whole("y", [1])])
     assert site.load().stored("from quarantined") == []
 

@@ -80,6 +80,14 @@ def test_old_readings_under_a_new_name_lose_until_they_are_released(corrected, k
     assert first_hours(corrected) == [8, 2]
 
 
+def test_a_file_that_was_corrected_throughout_and_comes_again_in_another_order_still_loses(site, kwh):
+    header, *rows = site.readings(kwh, days=[0]).read_text().splitlines()
+    site.write("meter/fix.csv", [HEADER, *(f"m{meter},2024-04-01 00:00,7" for meter in range(4))])
+    site.load().write("meter/again.csv", [header, *reversed(rows)])
+    assert first_hours(site) == [7, 2]
+    assert "4 in meter/again.csv" in site.alerts("values_outranked")[0]
+
+
 def test_a_file_aimed_at_a_correction_takes_it_back(corrected, kwh):
     corrected.readings(kwh[:1], "undo", days=[0])
     assert first_hours(corrected) == [1, 2]
