@@ -40,33 +40,24 @@ def _is_demo(directory: Path) -> bool:
 
 
 def _print_findings(folder: Folder, shown_as: Path) -> None:
+    from cbl_assets.cli.answer import print_advice, print_finding
+    from cbl_assets.report.answer import find_answer
     from cbl_assets.report.demo import read_findings
+    from cbl_assets.report.facts import read_study_facts
 
-    found = read_findings(folder)
-    say(f"This data is SIMULATED: {found.meters} homes take part in {found.events} events in one hot summer.")
+    found, answer = read_findings(folder), find_answer(read_study_facts(folder.marts))
+    say("This data is SIMULATED: homes in one hot summer, whose true reductions are known.")
     say()
-    say(
-        f"{found.method} with the {found.rule} rule paid {found.paid}. The true reductions were worth {found.earned}, "
-        f"and {found.paid_for_nothing} went to homes that did nothing."
-    )
-    if found.accuracy:
+    print_finding(answer)
+    if found.checks:
         say()
-        say(f"Baseline error on days without events. The most accurate is {found.accuracy[0][0]}.")
-        print_table(
-            ("method", "error", "bias", "both (OPI)"),
-            ((name, f"{error:.1%}", f"{bias:+.1%}", f"{both:.1%}") for name, error, bias, both in found.accuracy),
-            "  ",
-        )
-        say()
-        say("What each rule would pay if half the homes responded and the rest were free riders.")
-        header = ("method", "rule", "paid per 1.00 earned", "to free riders", "of earnings received")
-        print_table(
-            header, ((*row[:2], f"{row[2]:.2f}", f"{row[3]:.0%}", f"{row[4]:.0%}") for row in found.rules), "  "
-        )
+        print_table(("", "estimate", "90% range", "the simulator's truth"), found.checks, "  ")
+    say()
+    print_advice(answer)
     say()
     say("Look next:")
     say(f"{shown_as / 'published' / 'report.html'}", "  ")
     typed = shlex.quote(str(shown_as))
-    say(f"cbl explain {typed} --meter {found.example[0]} --event {found.example[1]}", "  ")
+    say(f"cbl explain {typed} --meter {found.meter_id} --event {found.event_id}", "  ")
     say(f"cbl sql {typed} which_method_and_rule", "  ")
     say(f"cbl serve {typed}", "  ")

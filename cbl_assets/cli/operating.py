@@ -83,7 +83,12 @@ def run(
         if study:
             raise UsageError("--dry-run runs no study, since a study books nothing. Leave out --study.")
         raise typer.Exit(int(print_dry_run(programme, restate_from, _SHOWN_IN_STATE)))
+    estimated = _estimated_at(programme)
     state, raised = bring_up_to_date(programme, study=study, restate=restate_from)
+    if _estimated_at(programme) != estimated:
+        from cbl_assets.cli.answer import print_answer
+
+        print_answer(programme.folder)
     print_state(programme, state)
     for message in raised or []:
         say(message, "Alert     ")
@@ -93,6 +98,12 @@ def run(
         else f"Published {programme.folder.published}: report.html, marts.duckdb, parquet/"
     )
     raise typer.Exit(int(state.needs_attention))
+
+
+def _estimated_at(programme: "Programme") -> int | None:
+    """When a study's estimate was last published."""
+    path = programme.folder.published / "parquet" / "spending.parquet"
+    return path.stat().st_mtime_ns if path.exists() else None
 
 
 def status(directory: Directory = HERE) -> None:

@@ -19,6 +19,32 @@ _RULES = {"standard": (PURPLE, "s"), "threshold": (GREY, "^"), "net": (BLUE, "D"
 _LONGEST_NAME = 17
 
 
+def average_day(axes: "Axes", rows: list[Row], interval_hours: float) -> None:
+    middles = [row["hour"] + interval_hours / 2 for row in rows]
+    usual, load = np.array(_values(rows, "baseline_kw")), np.array(_values(rows, "actual_kw"))
+    inside = [row["hour"] for row in rows if row["in_event"]]
+    axes.axvspan(inside[0], inside[-1] + interval_hours, color=GREY, alpha=0.13, linewidth=0)
+    for colour, where in ((GREEN, usual > load), (ORANGE, usual < load)):
+        axes.fill_between(middles, usual, load, where.tolist(), interpolate=True, color=colour, alpha=0.25, linewidth=0)
+    axes.plot(middles, usual, color=INK, linewidth=1.5, linestyle=(0, (3, 1.5)), label="usual")
+    axes.plot(middles, load, color=BLUE, linewidth=2, label="metered")
+    end = 24 * ceil(middles[-1] / 24)
+    axes.set_xticks(range(0, end + 1, end // 4), [f"{hour % 24:02d}:00" for hour in range(0, end + 1, end // 4)])
+    axes.set_xlim(0, end)
+    axes.update_datalim([(0, 0)])
+    _scale(axes, "kW")
+    _legend(axes)
+
+
+def responses(axes: "Axes", shares: list[float]) -> None:
+    names = ["none", *(f"{tenths - 10}–{tenths}" for tenths in range(10, 51, 10)), "50+"]
+    bars = axes.bar(names, shares, color=[GREY, *[BLUE] * (len(shares) - 1)], width=0.7)
+    axes.bar_label(bars, fmt="{:.0%}", padding=2)
+    axes.margins(y=0.12)
+    axes.set_xlabel("Response, % of the meter's load in events")
+    _scale(axes, "Share of meters", percent=True)
+
+
 def reductions(axes: "Axes", events: list[Row], labels: int) -> None:
     width = 2 if len(events) > 6 * labels else 4
     for colour, label, clear in ((GREEN, "clear reduction", True), (GREY, "not clear", False)):
@@ -83,8 +109,9 @@ def cost_and_fairness(axes: "Axes", pairs: list[Row], share: str, label: str) ->
     for pair in pairs:
         if pair["mark"]:
             point = (pair["paid_over_earned"], pair[share])
-            axes.plot(*point, "o", markersize=13, markerfacecolor="none", color=ORANGE if pair["in_use"] else INK)
-            _note(axes, pair["mark"], point, ORANGE if pair["in_use"] else INK)
+            colour = ORANGE if pair["mark"] == "in use" else INK
+            axes.plot(*point, "o", markersize=13, markerfacecolor="none", color=colour)
+            _note(axes, pair["mark"], point, colour)
     axes.axvline(1, color=INK, linewidth=0.8)
     axes.margins(0.12, 0.16)
     axes.set_xlabel("Paid per 1.00 earned")

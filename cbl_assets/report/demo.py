@@ -1,4 +1,4 @@
-"""The demo's findings: the marts beside the simulator's truth."""
+"""The demo's findings: the estimates beside the simulator's truth."""
 
 from dataclasses import dataclass
 
@@ -9,28 +9,34 @@ from cbl_assets.report.facts import open_marts, query
 
 @dataclass(frozen=True)
 class Findings:
-    meters: int
-    events: int
-    method: str
-    rule: str
-    paid: str
-    earned: str
-    paid_for_nothing: str
-    accuracy: list[tuple]  # method, error, bias and the mean of their sizes, best first
-    rules: list[tuple]  # method, rule, paid over earned, share paid for nothing, share of earnings received
-    example: tuple  # a meter and an event
+    checks: list[tuple[str, str, str, str]]  # a quantity, its estimate, the 90% range and the truth
+    meter_id: str  # of the largest payment
+    event_id: str
 
 
 def read_findings(folder: Folder) -> Findings:
-    def rows(name: str, **parameters: object) -> list[tuple]:
-        return [tuple(row.values()) for row in query(marts, name, **parameters)]
-
     with open_marts(folder.marts) as (marts, programme):
-        meters, events, method, rule, *amounts = rows(
-            "demo_truth", truth=str(folder.root / "truth" / "reductions.csv")
-        )[0]
-        accuracy = rows("demo_accuracy")
-        rules = rows("demo_rules", paid=method, best=accuracy[0][0] if accuracy else method)
-        example = rows("demo_example")[0]
-    paid, earned, for_nothing = (format_money(amount, programme["currency"]) for amount in amounts)
-    return Findings(meters, events, method, rule, paid, earned, for_nothing, accuracy, rules, example)
+        [truth] = query(marts, "demo_truth", truth=str(folder.root / "truth" / "reductions.csv"))
+        studies, [example] = query(marts, "spending"), query(marts, "demo_example")
+
+    def words(column: str, value: float) -> str:
+        return f"{value:.0%}" if "share" in column else format_money(value, programme["currency"])
+
+    quantities = {
+        "earned": ("earned_amount", "earned_low_amount", "earned_high_amount"),
+        "overpaid": ("overpaid_amount", "overpaid_low_amount", "overpaid_high_amount"),
+        "underpaid": ("underpaid_amount",),
+        "homes that respond": ("responder_share", "responder_share_low", "responder_share_high"),
+    }
+    checks = [
+        (
+            name,
+            words(column, study[column]),
+            " to ".join(words(end, study[end]) for end in ends),
+            words(column, truth[column]),
+        )
+        for study in studies
+        for name, (column, *ends) in quantities.items()
+        if study[column] is not None
+    ]
+    return Findings(checks, **example)

@@ -15,8 +15,10 @@ Row = dict[str, Any]
 _LISTS = (
     "amounts",
     "held",
+    "average_day",
     "compared",
     "accuracy",
+    "what_if",
     "thresholds",
     "clusters",
     "shapes",
@@ -30,20 +32,28 @@ _MOST_CURVE_ROWS = 8_000_000  # of the baselines mart: two four-hour events of a
 
 
 @dataclass(frozen=True)
-class Facts:
-    """A field holds the rows of the query of its name."""
+class StudyFacts:
+    """What the answer is made from, which is quick to read. A field holds the rows of the query of its name."""
 
     programme: Row
     study: Row | None
+    spending: Row | None
+    shifts: Row
+    ranking: list[Row]  # sql/examples/which_method_and_rule.sql
+
+
+@dataclass(frozen=True)
+class Facts(StudyFacts):
     attention: Row
     responders: Row
-    ranking: list[Row]  # sql/examples/which_method_and_rule.sql
     targets: list[Row]  # sql/examples/whom_to_target.sql
     events: list[Row]
     curves: dict[str, list[Row]]  # by event id, latest first
     amounts: list[Row]
     held: list[Row]
+    average_day: list[Row]
     compared: list[Row]
+    what_if: list[Row]
     accuracy: list[Row]
     thresholds: list[Row]
     clusters: list[Row]
@@ -68,16 +78,24 @@ def read_facts(path: Path) -> Facts:
     with open_marts(path) as (marts, programme):
         events = query(marts, "events")
         return Facts(
-            programme=programme,
-            study=next(iter(query(marts, "study")), None),
+            **vars(_study_facts(marts, programme)),
             attention=query(marts, "attention")[0],
             responders=query(marts, "responders")[0],
-            ranking=_example(marts, "which_method_and_rule"),
             targets=_example(marts, "whom_to_target"),
             events=events,
             curves=_curves(marts, events, programme["interval_minutes"]),
             **{name: query(marts, name) for name in _LISTS},
         )
+
+
+def read_study_facts(path: Path) -> StudyFacts:
+    with open_marts(path) as (marts, programme):
+        return _study_facts(marts, programme)
+
+
+def _study_facts(marts: Warehouse, programme: Row) -> StudyFacts:
+    study, spending = (next(iter(query(marts, name)), None) for name in ("study", "spending"))
+    return StudyFacts(programme, study, spending, query(marts, "shifts")[0], _example(marts, "which_method_and_rule"))
 
 
 def query(marts: Warehouse, name: str, **parameters: Any) -> list[Row]:

@@ -21,7 +21,7 @@ class Figures:
     def __init__(self, facts: Facts, answer: Answer, cache: ChartCache) -> None:
         self.facts, self.answer, self.cache = facts, answer, cache
         self.paid = facts.study["paid_method"] if facts.study else None
-        self.best = answer.best["method"] if answer.best else None
+        self.best = answer.recommended["method"] if answer.recommended else None
         self.plotted_events = [event for event in facts.events if event["methods"]][-_MOST_PLOTTED_EVENTS:]
         self.scored = [row for row in facts.accuracy if row["nmae"] is not None]
         # `auto` has no scores of its own, so the most accurate method stands in.
@@ -31,6 +31,18 @@ class Figures:
 
     def _chart(self, draw: Callable[..., None], size: Size, title: str, rows: Any, *more: Any) -> Markup | None:
         return self.cache.svg(draw, size, title, rows, *more) if rows else None
+
+    def average_day(self) -> Markup | None:
+        rows = _only(self.facts.average_day, "hour", "in_event", "baseline_kw", "actual_kw")
+        hours = self.facts.programme["interval_minutes"] / 60
+        return self._chart(
+            charts.average_day, Size(height=240, right=22, bottom=24), "The average event day", rows, hours
+        )
+
+    def responses(self) -> Markup | None:
+        spending = self.facts.spending
+        shares = spending["response_shares"] if spending and spending["conclusive"] else None
+        return self._chart(charts.responses, Size(height=240), "Meters by the size of their response", shares)
 
     def reductions(self, wide: bool) -> Markup | None:
         rows = _only(self.plotted_events, "day", "reduction_kwh", "low_kwh", "high_kwh")
@@ -46,12 +58,10 @@ class Figures:
         return self._chart(charts.error_and_bias, size, "Error against bias", self.scored, self.paid, self.best)
 
     def fairness(self, share: str, label: str) -> Markup | None:
-        pairs = [
-            pair | {"mark": "in use" if pair["in_use"] else "best" if pair is self.answer.best else None}
-            for pair in self.facts.ranking
-            if pair[share] is not None
-        ]
-        rows = _only(pairs, "rule", "paid_over_earned", share, "in_use", "mark")
+        marked = {"recommended": self.answer.recommended, "in use": self.answer.current}
+        marks = {(pair["method"], pair["rule"]): mark for mark, pair in marked.items() if pair}
+        pairs = [pair | {"mark": marks.get((pair["method"], pair["rule"]))} for pair in self.facts.what_if]
+        rows = _only([pair for pair in pairs if pair[share] is not None], "rule", "paid_over_earned", share, "mark")
         return self._chart(charts.cost_and_fairness, _WITH_LEGEND, f"{label}, against cost", rows, share, label)
 
     def thresholds(self) -> Markup | None:

@@ -4,15 +4,13 @@ from calendar import monthrange
 from datetime import date
 
 from cbl_assets.core.folder import Folder
-from cbl_assets.report.answer import find_answer
+from cbl_assets.report.answer import ENOUGH_METERS, find_answer
 from cbl_assets.report.facts import Row, read_facts
 from cbl_assets.report.figures import Figures
 from cbl_assets.report.holds import HOLDS
 from cbl_assets.report.svg import ChartCache
 from cbl_assets.report.templating import write_page
 from cbl_assets.study.proxy_days import ENOUGH_DAYS
-
-_ENOUGH_METERS = 30  # the usual rule of thumb for a share
 
 
 def write_report(folder: Folder) -> None:
@@ -27,8 +25,10 @@ def write_report(folder: Folder) -> None:
         figures=Figures(facts, answer, cache),
         months=_months(facts.days),
         simulated=(folder.root / "truth" / "reductions.csv").exists(),
-        thin=study and (study["evaluate_days"] < ENOUGH_DAYS or study["meters"] < _ENOUGH_METERS),
-        enough={"days": ENOUGH_DAYS, "meters": _ENOUGH_METERS},
+        thin=answer.thin,
+        enough={"days": ENOUGH_DAYS, "meters": ENOUGH_METERS},
+        settled=sum(row["settled"] for row in facts.amounts),
+        provisional=sum(row["provisional"] for row in facts.amounts),
         holds=HOLDS,
     )
     cache.save()

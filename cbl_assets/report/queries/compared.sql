@@ -1,18 +1,6 @@
--- One row per method: its total over the real events in which every method measured nearly all the same meters.
-with shared_events as (
-    select event_id
-    from event_impacts
-    group by event_id
-    having count(*) = (select count(distinct method) from event_impacts) and min(meters) >= 0.95 * max(meters)
-)
-
-select
-    method,
-    count(*) as events,
-    sum(reduction_kwh) as reduction_kwh,
-    sum(reduction_kwh) / nullif(sum(abs(baseline_kwh)), 0) as reduction_share,
-    count(*) filter (reduction_low_kwh > 0) as clear_events
-from event_impacts
-inner join shared_events using (event_id)
+-- One row per method that the latest study tried on the real events, nearest to the yardstick first.
+select method, any_value(relative_bias) as relative_bias, any_value(coverage) as coverage, bool_or(doubted) as doubted
+from spending_options
+where as_of = (select max(as_of) from spending where earned_amount is not null) and as_of = (select max(as_of) from studies)
 group by method
-order by method
+order by abs(any_value(relative_bias)), method
