@@ -124,6 +124,8 @@ def _change(facts: StudyFacts, current: Row | None, best: Row) -> Advice:
             f"pays {best['paid_over_earned']:.2f} per 1.00 earned"
             + (f", against {current['paid_over_earned']:.2f} now." if current and current["paid_over_earned"] else ".")
         )
+    if rivals := sum(pair["near_best"] for pair in facts.ranking) - 1:
+        reason += f" It is too close to call against {counted(rivals, 'other pair')}."
     settings = ["[baseline]", f"method = {json.dumps(best['method'])}", "", "[settlement]", f'rule = "{best["rule"]}"']
     if best["threshold_rate"] is not None and facts.spending:
         settings.append(f"threshold_rate = {best['threshold_rate']:g}")

@@ -37,7 +37,7 @@ def average_day(axes: "Axes", rows: list[Row], interval_hours: float) -> None:
 
 
 def responses(axes: "Axes", shares: list[float]) -> None:
-    names = ["none", *(f"{tenths - 10}–{tenths}" for tenths in range(10, 51, 10)), "50+"]
+    names = ["none", *(f"≤{percent}" for percent in range(10, 51, 10)), "more"]
     bars = axes.bar(names, shares, color=[GREY, *[BLUE] * (len(shares) - 1)], width=0.7)
     axes.bar_label(bars, fmt="{:.0%}", padding=2)
     axes.margins(y=0.12)

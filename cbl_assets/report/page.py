@@ -15,7 +15,7 @@ from cbl_assets.study.proxy_days import ENOUGH_DAYS
 
 def write_report(folder: Folder) -> None:
     facts = read_facts(folder.marts)
-    answer, cache, study = find_answer(facts), ChartCache(folder.warehouse / "report_charts.json"), facts.study
+    answer, cache = find_answer(facts), ChartCache(folder.warehouse / "report_charts.json")
     write_page(
         folder.report,
         "report.html",

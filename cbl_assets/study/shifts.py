@@ -36,6 +36,7 @@ class Trace:
     baseline_kwh: Floats
     actual_kwh: Floats
     before_spread_kwh: float
+    after_spread_kwh: float
     meters: int
 
     def extra_kwh(self, part: Bools) -> float:
@@ -117,6 +118,7 @@ def trace(called: Panel, controls: Panel, window: Window) -> Trace | None:
         baseline_kwh=np.concatenate(by_slot)[slots - edges[0]],
         actual_kwh=np.append(load_kwh[complete].sum(axis=0), np.full((~arrived).sum(), np.nan)),
         before_spread_kwh=parts[1].spread_kwh * before.sum() / reach if parts[1] else np.nan,
+        after_spread_kwh=parts[3].spread_kwh * after.sum() / reach if parts[3] else np.nan,
         meters=int(complete.sum()),
     )
 

@@ -8,6 +8,7 @@ select
     t.after_kwh,
     t.reduction_kwh - t.before_kwh - t.after_kwh as net_kwh,
     t.before_spread_kwh,
+    t.after_spread_kwh,
     t.before_hours,
     t.after_hours
 from event_traces as t

@@ -10,6 +10,7 @@ create table event_traces (
     before_kwh double,
     after_kwh double,
     before_spread_kwh double,
+    after_spread_kwh double,
     before_hours double,
     after_hours double,
     starts_at timestamptz[],

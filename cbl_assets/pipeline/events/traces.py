@@ -96,6 +96,7 @@ def _figures(traced: Trace, scale: float, slots_per_hour: int) -> dict[str, obje
         "before_kwh": scaled(traced.extra_kwh(traced.before)),
         "after_kwh": scaled(traced.extra_kwh(traced.after)),
         "before_spread_kwh": scaled(traced.before_spread_kwh),
+        "after_spread_kwh": scaled(traced.after_spread_kwh),
         "before_hours": float(traced.before.sum() / slots_per_hour),
         "after_hours": float(traced.after.sum() / slots_per_hour),
         "starts_at": [utc(int(start)) for start in traced.starts[traced.on_the_day]],

@@ -1,6 +1,6 @@
 -- One row per time of day, in hours from midnight: the mean load in kW of the events with the commonest kind and hours.
 with traced as (
-    select event_id, e.day, (e.kind, e.starts_at::time, epoch(e.ends_at) - epoch(e.starts_at)) as hours
+    select event_id, e.day, (e.kind, e.starts_at::timestamp::time, epoch(e.ends_at) - epoch(e.starts_at)) as hours
     from events as e
     semi join event_profiles using (event_id)
 ),
