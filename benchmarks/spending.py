@@ -160,9 +160,8 @@ def intervals():
                 impacts.append(impact(methods[random.integers(3)], here.meters.meters(rows), controls, window))
         for size, results in earned.items():
             errors, held = np.transpose(results)
-            print(
-                f"  {source:15} earned, {size} meters: {held.mean():.0%} of {len(held)}; the share is off by {np.abs(errors).mean():.1f} points"
-            )
+            coverage, error = f"{held.mean():.0%} of {len(held)}", np.abs(errors).mean()
+            print(f"  {source:15} earned, {size} meters: {coverage}; the share is off by {error:.1f} points")
         held, widths = np.transpose(impacts)
         print(
             f"  {source:15} event_impacts: {held.mean():.0%} of {len(held)}, {widths.mean():.0%} of the baseline wide",

@@ -25,10 +25,11 @@ def odd(tmp_path_factory):
     return site
 
 
-def test_the_demo_says_that_it_is_simulated_and_compares_the_rules(demo, tmp_path):
+def test_the_demo_says_that_it_is_simulated_and_sets_its_estimate_beside_the_truth(demo, tmp_path):
     output = (demo / "output.txt").read_text()
     assert "SIMULATED" in output
-    assert all(re.search(rf"high_4_of_5 +{rule} +\d", output) for rule in ("standard", "threshold", "net", "verified"))
+    low, high, truth = map(float, re.search(r"earned +\S+ USD +(\S+) USD to (\S+) USD +(\S+) USD", output).groups())
+    assert low < truth < high
     (tmp_path / "mine.txt").touch()
     assert cbl("demo", tmp_path).status == 2
 

@@ -9,6 +9,7 @@ from cbl_assets.core.folder import bundled
 
 EXAMPLES = sorted((bundled("sql") / "examples").glob("*.sql"))
 STUDY_TABLES = ("studies", "accuracy", "free_riders", "responders", "meter_free_riding", "group_accuracy")
+SPENDING_TABLES = ("spending", "spending_options")
 
 
 def totals(rows, key, value="amount"):
@@ -28,7 +29,7 @@ def plant(marts, *pairs):
             f"""insert into accuracy by name select as_of, '{method}' as method, 'all' as segment, {opi} as opi_kwh,
             {coverage} as coverage from studies""",
         ]
-    return marts.empty("free_riders", "accuracy").edit(*statements).example("which_method_and_rule")
+    return marts.empty("free_riders", "accuracy", *SPENDING_TABLES).edit(*statements).example("which_method_and_rule")
 
 
 def test_every_example_states_its_question_and_runs_on_empty_marts(marts):
@@ -42,7 +43,9 @@ def test_every_example_states_its_question_and_runs_on_empty_marts(marts):
 
 def test_earlier_studies_change_no_answer(marts):
     before = [marts.example(path.stem) for path in EXAMPLES]
-    marts.edit(*(f"insert into {t} select * replace (as_of - 31 as as_of) from {t}" for t in STUDY_TABLES))
+    marts.edit(
+        *(f"insert into {t} select * replace (as_of - 31 as as_of) from {t}" for t in STUDY_TABLES + SPENDING_TABLES)
+    )
     assert [marts.example(path.stem) for path in EXAMPLES] == before
 
 
@@ -72,19 +75,20 @@ def test_a_near_tie_goes_to_the_more_accurate_method(marts):
     assert [row["method"] for row in ranking] == ["accurate", "lucky", "too_far"]
 
 
-def test_costs_scale_from_what_was_really_paid(reported):
+def test_with_real_events_the_ranking_is_theirs(reported):
     paid = float(sum(row["amount"] for row in reported.records("from ledger")))
-    ratio = {(row["method"], row["rule"]): row["paid_over_earned"] for row in reported.records("from free_riders")}
-    ranking = reported.example("which_method_and_rule")
-    assert [(row["method"], row["rule"]) for row in ranking if row["in_use"]] == [("high_4_of_5", "standard")]
-    assert {(row["method"], row["rule"]): row["estimated_cost"] for row in ranking} == pytest.approx(
-        {pair: paid * value / ratio["high_4_of_5", "standard"] for pair, value in ratio.items()}, abs=0.006
-    )
+    ranking, options = reported.example("which_method_and_rule"), reported.records("from spending_options")
+    assert [(row["method"], row["rule"], row["estimated_cost"]) for row in ranking if row["in_use"]] == [
+        ("high_4_of_5", "standard", paid)
+    ]
+    assert [(row["method"], row["rule"], row["recommended"], row["estimated_cost"]) for row in ranking] == [
+        (row["method"], row["rule"], row["recommended"], float(row["paid_amount"])) for row in options
+    ]
 
 
-def test_no_cost_is_scaled_from_a_pair_that_pays_almost_nobody(marts):
-    marts.edit("update free_riders set paid_over_earned = 0.1, earned_received_share = 0.1 where rule = 'standard'")
-    assert {row["estimated_cost"] for row in marts.example("which_method_and_rule")} == {None}
+def test_no_cost_is_made_up_from_the_what_if_test(marts):
+    ranking = marts.empty(*SPENDING_TABLES).example("which_method_and_rule")
+    assert {(row["basis"], row["estimated_cost"]) for row in ranking} == {("what-if test", None)}
 
 
 def test_payments_by_event_segment_and_meter(reported):

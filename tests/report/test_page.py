@@ -9,8 +9,19 @@ from cbl_assets.report.facts import read_facts
 from cbl_assets.report.templating import about
 from tests.support.reports import HOSTILE, Page
 
-EVENT_TABLES = ("events", "settlements", "baselines", "event_impacts", "ledger", "gaming_flags")
+SPENDING_TABLES = ("spending", "spending_options")
+EVENT_TABLES = (
+    "events",
+    "settlements",
+    "baselines",
+    "event_impacts",
+    "event_shifts",
+    "event_profiles",
+    "ledger",
+    "gaming_flags",
+)
 STUDY_SECTIONS = ("methods", "rules", "customers", "responders")
+WHAT_IF = "delete from spending; delete from spending_options"
 PAID = "method = 'high_4_of_5' and rule = 'standard'"
 
 
@@ -21,25 +32,37 @@ def study_tables(marts):
 def test_the_answer_comes_first_and_adds_up(marts):
     marts.edit(
         "update settlements set amount = if(rowid = (select min(rowid) from settlements where amount > 0), 1000, 0)",
-        "update free_riders set paid_over_earned = 4, earned_received_share = 0.9",
-        f"update free_riders set paid_for_nothing_share = 0.37, paid_over_earned = 2.5 where {PAID}",
-        "update free_riders set paid_over_earned = 1.1, earned_received_share = 0.8 "
-        "where method = 'pooled' and rule = 'net'",
+        """update spending set paid_amount = 1000, earned_amount = 704, earned_low_amount = 600, conclusive = true,
+        earned_high_amount = 810, overpaid_amount = 370, underpaid_amount = 74""",
+        "update spending_options set recommended = false, near_best = false",
+        f"update spending_options set paid_amount = 1000, overpaid_amount = 370, underpaid_amount = 74 where {PAID}",
+        """update spending_options set recommended = true, near_best = true, paid_amount = 400, waiting_amount = 40,
+        overpaid_amount = 50, underpaid_amount = 310 where method = 'pooled' and rule = 'net'""",
     )
     assert re.match(
-        r"Paid 1,000.00 USD .* Probably bought nothing about 370 USD or 37%, .* 2.5 times what is earned. "
-        r"Would do better pooled, net would have cost roughly 440 USD, which is 56% less. "
-        r"Those who respond would get 80% of what they earn, against 90% now.",
+        r"The programme paid 1,000.00 USD to 48 meters for 10 events. They truly earned about 700 USD \(90% range: "
+        r"600 USD to 810 USD\). Some of the money bought nothing: about 370 USD, or 37%, was overpaid. .* 74 USD. .*"
+        r"pooled with the net rule would have cost 440.00 USD, which is 56% less. It would have overpaid about 50 USD "
+        r"in place of 370 USD, and underpaid about 310 USD in place of 74 USD. .* not booked until the period ends.*"
+        r'\[baseline\] method = "pooled" \[settlement\] rule = "net"',
         marts.report().text("answer"),
     )
 
 
+def test_the_terminal_and_the_report_give_one_answer(demo, reported):
+    printed, page = (demo / "output.txt").read_text(), Page(reported.folder.report).text("answer")
+    [(title, reason)] = re.findall(r"What to change: (.*?)\. (.*)", printed)
+    assert f"What to change {title} {reason}" in page
+    assert all(line in page for line in printed.split("\n\n")[1].splitlines())
+    assert not reported.records("from spending_options where recommended and doubted")
+
+
 def test_every_figure_has_a_title_and_a_sentence(reported):
     page = Page(reported.folder.report)
-    assert page.count("svg") == 2 + 10 + 8
+    assert page.count("svg") == 2 + 2 + 10 + 8
     assert page.count("figure") == page.count("figcaption")
     assert not re.search(r"Waiting|simulated|\bNone\b|\bnan\b|[a-z\d]\.[A-Z]", page.text())
-    assert all("makes every method look low" in page.text(name) for name in ("answer", "methods", "rules", "customers"))
+    assert all("makes every method look low" in page.text(name) for name in ("methods", "rules", "customers"))
 
 
 def test_the_demo_says_that_it_is_simulated(demo):
@@ -75,17 +98,10 @@ def test_auto_counts_each_meter_once_by_the_method_that_paid_it(marts):
         where (b.event_id, b.meter_id, b.method) = (s.event_id, s.meter_id, 'pooled')) where meter_id like '%1'""",
     )
     rows = marts.records("from settlements where status <> 'held'")
-    share = {
-        row["method"]: row["paid_for_nothing_share"]
-        for row in marts.records("from free_riders where rule = 'standard'")
-    }
     curve = read_facts(marts.folder.marts).curves["E10"]
     assert sum(row["baseline_kwh"] for row in curve) == pytest.approx(
         sum(row["baseline_kwh"] for row in rows if row["event_id"] == "E10")
     )
-    answer = marts.report().text("answer")
-    assert f"about {about(sum(float(row['amount']) * share[row['method']] for row in rows), 'USD')}" in answer
-    assert "The method in use is auto" in answer
 
 
 def test_no_readings(marts):
@@ -108,11 +124,11 @@ def test_a_study_without_proxy_days(marts):
 
 
 def test_no_events(marts):
-    marts.empty(*EVENT_TABLES, "responders", "responders_by_entropy")
+    marts.empty(*EVENT_TABLES, *SPENDING_TABLES, "responders", "responders_by_entropy")
     page = marts.edit("update studies set load_impact_source = 'assumed', selector = 'listed'").report()
     assert "Waiting for an event" in page.text("events")
     assert "Waiting for a study that has seen measured events" in page.text("responders")
-    assert re.search(r"Waiting for a first payment.* per 1.00 earned, against .* is assumed", page.text("answer"))
+    assert re.search(r"Waiting for a first payment.* in a what-if test.* response is assumed", page.text("answer"))
     assert "look low" not in page.text()
 
 
@@ -124,16 +140,41 @@ def test_no_events(marts):
             "answer",
             "Paid 0.00 USD Every payment is held.* the temperatures needed",
         ),
-        ("update settlements set status = 'provisional' where status = 'settled'", "answer", "^Owed so far.* about "),
-        ("update settlements set status = 'provisional' where event_id = 'E01'", "answer", "^Paid .* A further "),
-        ("update settlements set method = 'old' where event_id = 'E01'", "answer", "by methods that the study tried"),
-        ("update settlements set method = 'old'", "answer", "Waiting for a study of the method and rule"),
-        ("update studies set evaluate_days = 2", "answer", "on thin evidence.* 2 test days.* Wait for more evidence"),
+        ("update settlements set status = 'provisional' where status = 'settled'", "answer", "Owed so far.* about "),
+        ("update settlements set status = 'provisional' where event_id = 'E01'", "answer", "Paid .* A further "),
+        ("update spending set paid_amount = 5", "answer", "The estimates are of the 5.00 USD paid"),
+        ("update spending set overpaid_amount = 0.97 * paid_amount", "answer", "Nearly all the money bought nothing"),
+        ("update spending set overpaid_amount = 0.1 * paid_amount", "answer", "Little of the money bought nothing"),
+        (
+            "update spending set conclusive = false, note = 'Few.'",
+            "answer",
+            "cannot tell what that bought: anything from",
+        ),
+        (
+            "update spending set conclusive = false, note = 'Few.', earned_amount = null;"
+            "update spending_options set recommended = false, overpaid_amount = null, underpaid_amount = null",
+            "answer",
+            "cannot tell what that bought. Few. .* None to recommend",
+        ),
+        ("update spending_options set recommended = false", "answer", "Keep what you use Nothing tested is clearly"),
+        ("update spending_options set recommended = false, near_best = false", "answer", "None to recommend"),
+        ("update spending_options set doubted = method = 'pooled'", "events", "pooled doubt it"),
+        ("update event_shifts set before_kwh = 200", "answer", "rises before the events, by 2,000 kWh.* overpays here"),
+        (WHAT_IF, "answer", "Waiting for a study that has seen these events"),
+        (f"{WHAT_IF}; update studies set evaluate_days = 2", "answer", "Wait for more evidence.* 2 test days"),
         ("update studies set load_impact_source = 'assumed'", "rules", r"% \(assumed\)"),
         ("update programme set last_finished_day = last_finished_day + 90", "answer", "The study is old"),
-        ("update free_riders set paid_over_earned = 3", "answer", "on thin evidence.* a cut of this size is small"),
-        ("update free_riders set earned_received_share = 0.1", "answer", "None to recommend"),
-        (f"update free_riders set paid_over_earned = 1, earned_received_share = 1 where {PAID}", "answer", "Keep what"),
+        (
+            f"{WHAT_IF}; update free_riders set paid_over_earned = 3",
+            "answer",
+            "No method and rule pays the right customers",
+        ),
+        (f"{WHAT_IF}; update free_riders set earned_received_share = 0.1", "answer", "None to recommend"),
+        (
+            f"{WHAT_IF}; update free_riders set paid_over_earned = 1, earned_received_share = 1 where {PAID}",
+            "answer",
+            "Keep what",
+        ),
         (
             "update accuracy set nmae = null, relative_bias = null, opi_kwh = null where method like 'reg%'",
             "methods",
@@ -160,7 +201,7 @@ def test_one_meter(marts):
     tables = ("settlements", "baselines", "responders")
     marts.edit(*(f"delete from {table} where meter_id <> (select min(meter_id) from settlements)" for table in tables))
     marts.edit("update free_riders set meters = 1", "delete from responders_by_entropy where entropy_percentile > 10")
-    page = marts.empty("cluster_summary", "group_accuracy").report()
+    page = marts.empty("cluster_summary", "group_accuracy", *SPENDING_TABLES).report()
     assert all(re.search("evidence is thin.* 1 participant,", page.text(name)) for name in ("answer", "responders"))
 
 
