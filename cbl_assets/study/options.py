@@ -47,9 +47,9 @@ def judge(
     Overpayment and underpayment count alike. The best is recommended only if it is clearly better than the terms in
     use: by more than the meters' luck, and at both ends of the interval of what was earned.
     """
-    overpaid = np.array([[earnings.overpaid(option.paid) for option in options] for earnings in (likeliest, low, high)])
-    earned = np.array([earnings.expected for earnings in (likeliest, low, high)])[:, None]
-    underpaid = np.maximum(overpaid + earned - [option.paid for option in options], 0)
+    cases = likeliest, low, high
+    overpaid = np.array([[earnings.overpaid(option.paid) for option in options] for earnings in cases])
+    underpaid = np.array([[earnings.underpaid(option.paid) for option in options] for earnings in cases])
     misplaced, totals = overpaid + underpaid, (overpaid + underpaid).sum(axis=2)
 
     def clearly_better(one: int, other: int) -> bool:
@@ -58,9 +58,11 @@ def judge(
         return bool(gain[0].sum() > max(luck, _WORTH_A_CHANGE * totals[0, other]) and (gain.sum(axis=1) > 0).all())
 
     doubted = [abs(option.bias) > max(margin, _DOUBTED_BIAS) for option in options]
-    best_coverage, surely_earned = max(option.coverage for option in options), earned[1].sum() > 0
+    best_coverage, surely_earned = max(option.coverage for option in options), low.expected.sum() > 0
     objections = [
-        _objection(option, doubt, best_coverage, surely_earned and short > (1 - _LEAST_RECEIVED) * earned[0].sum())
+        _objection(
+            option, doubt, best_coverage, surely_earned and short > (1 - _LEAST_RECEIVED) * likeliest.expected.sum()
+        )
         for option, doubt, short in zip(options, doubted, underpaid[0].sum(axis=1), strict=True)
     ]
     order = sorted(range(len(options)), key=lambda at: (bool(objections[at]), totals[0, at], not options[at].in_use))

@@ -40,6 +40,7 @@ class Signs:
     spread: Floats  # of the error in `seen`
     days: Floats  # behind that spread
     shrinks: Floats  # 1 where responding brings the load nearer to zero, and its noise with it; -1 where further
+    resource: Ints  # the number of the named resource that is paid for the meter, or -1
 
     @property
     def known(self) -> Bools:
@@ -55,6 +56,7 @@ class Earnings:
 
     chances: Floats
     amounts: Floats
+    resource: Ints
 
     @property
     def expected(self) -> Floats:
@@ -69,10 +71,20 @@ class Earnings:
         return np.bincount(np.ceil(np.minimum(RESPONSES, 0.6) * 10 - 1e-9).astype(int), self.chances[rows].mean(axis=0))
 
     def overpaid(self, paid: Floats) -> Floats:
-        return np.asarray((self.chances * np.maximum(paid[:, None] - self.amounts, 0)).sum(axis=1))
+        return self._misplaced(paid, 1)
 
     def underpaid(self, paid: Floats) -> Floats:
-        return np.maximum(self.overpaid(paid) + self.expected - paid, 0)
+        return self._misplaced(paid, -1)
+
+    def _misplaced(self, paid: Floats, sign: int) -> Floats:
+        """A named resource is judged as a whole, since only it is paid. Its members share the result equally."""
+        misplaced = (self.chances * np.maximum(sign * (paid[:, None] - self.amounts), 0)).sum(axis=1)
+        members = np.flatnonzero(self.resource >= 0)
+        owner = self.resource[members]
+        if len(members):
+            excess = np.bincount(owner, sign * (paid - self.expected)[members])
+            misplaced[members] = np.maximum(excess[owner], 0) / np.bincount(owner)[owner]
+        return np.asarray(misplaced)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +96,8 @@ class Responses:
     scale: float = 1
 
     def earnings(self, signs: Signs) -> Earnings:
-        return Earnings(_chances(_likelihood(signs, self.shift), self.weights), self.scale * _worth(signs))
+        chances = _chances(_likelihood(signs, self.shift), self.weights)
+        return Earnings(chances, self.scale * _worth(signs), signs.resource)
 
     def adding_up_to(self, total: float, signs: Signs) -> "Responses":
         """The nearest distribution under which these meters earned that total (exponential tilting)."""

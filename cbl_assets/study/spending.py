@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.study.responses import Earnings, Responses, Signs, fit_responses
 from cbl_assets.study.yardstick.meters import Shared, Usual
 
@@ -21,6 +21,7 @@ class Paid:
     actual_kwh: Floats
     worth: Floats  # the price of a kWh less, so negative where more was asked for
     amount: Floats
+    resource: Ints | None = None  # per meter: the number of its named resource, or -1
 
     @property
     def claimed(self) -> Bools:
@@ -38,7 +39,10 @@ def signs_of(usual: Usual, correction: Floats, paid: Paid) -> Signs:
     stretch = size / np.where(known_size > 0, known_size, np.nan)
     seen = np.where(known, worth * (usual_kwh - actual_kwh), 0).sum(axis=1) * stretch
     shrinks = np.where(known, worth * usual.kwh, 0).sum(axis=1) * stretch / size
-    return Signs(seen, size, np.sqrt(usual.variance) * stretch, usual.days, np.nan_to_num(shrinks).clip(-1, 1))
+    resource = np.full(len(size), -1) if paid.resource is None else paid.resource
+    return Signs(
+        seen, size, np.sqrt(usual.variance) * stretch, usual.days, np.nan_to_num(shrinks).clip(-1, 1), resource
+    )
 
 
 @dataclass(frozen=True, eq=False)

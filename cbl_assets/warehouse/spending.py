@@ -29,11 +29,25 @@ def sample_and_rest(warehouse: Warehouse) -> tuple[pa.Table, pa.Table]:
 
 
 def claims_query(event_ids: Sequence[str]) -> str:
-    """For a shard to read: the payments of these events that are not held, with the worth of a kWh less."""
+    """For a shard to read: the payments of these events that are not held, with the worth of a kWh less.
+
+    A named resource's members have their load's share of its amount.
+    """
     ids = f"[{', '.join(map(literal, event_ids))}]::varchar[]"
-    return f"""select meter_key, list_position({ids}, event_id) - 1 as event_number, baseline_kwh, actual_kwh,
-            amount::double as amount, price_per_kwh::double as worth
-        from settlements where status <> 'held' and list_contains({ids}, event_id)"""
+    return f"""from (
+        with clear as not materialized (from settlements where status <> 'held' and list_contains({ids}, event_id)),
+        resources as (
+            select event_id, resource_id, sum(amount) as amount, max(price_per_kwh) filter (meter_key is null) as price,
+                fsum(abs(baseline_kwh) + 1e-9) filter (meter_key is not null) as members_kwh
+            from clear where resource_id is not null group by all
+        )
+        select meter_key, resource_id, list_position({ids}, event_id) - 1 as event_number, baseline_kwh, actual_kwh,
+            coalesce(s.amount, r.amount * (abs(baseline_kwh) + 1e-9) / members_kwh)::double as amount,
+            direction * greatest(coalesce(r.price, s.price_per_kwh), 0)::double as worth
+        from clear as s
+        inner join (select event_id, direction from event_runs) using (event_id)
+        left join resources as r using (event_id, resource_id)
+    ) where meter_key is not null"""
 
 
 def read_claims(warehouse: Warehouse, event_ids: Sequence[str], meters: pa.Table) -> pa.Table:
@@ -43,26 +57,6 @@ def read_claims(warehouse: Warehouse, event_ids: Sequence[str], meters: pa.Table
 
 def count_paid_events(warehouse: Warehouse, event_ids: Sequence[str]) -> int:
     return int(warehouse.value(f"select count(distinct event_number) from ({claims_query(event_ids)})"))
-
-
-def stored_baselines(warehouse: Warehouse, event_id: str, method: str, meters: pa.Table) -> pa.Table:
-    """meter_key and baseline_kwh, of those that got a baseline when the event was measured."""
-    return warehouse.arrow(
-        f"""select meter_key, baseline_kwh from baselines
-        where event_id = $id and method = $method and {among(to_numpy(meters["meter_key"]))}""",
-        shard=meters.select(["meter_key"]),
-        id=event_id,
-        method=method,
-    )
-
-
-def methods_for_everyone(warehouse: Warehouse, event_id: str) -> list[str]:
-    """Those of the event's stored baselines, unless the meters were shared out among several."""
-    return warehouse.column(
-        """select distinct method from method_totals where event_id = $id
-        and (select count(distinct method) from measurements where event_id = $id) = 1""",
-        id=event_id,
-    )
 
 
 def store_meter_spending(warehouse: Warehouse, as_of: date, rows: pa.Table) -> None:

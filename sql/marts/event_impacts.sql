@@ -14,13 +14,14 @@ with totals as (
 ),
 
 by_interval as (
-    select event_id, method, position, sum(kwh) as kwh
+    select event_id, method, position, sum(direction * kwh) as kwh
     from (
         select
             event_id, method, unnest(interval_reduction_kwh) as kwh,
             generate_subscripts(interval_reduction_kwh, 1) as position
         from method_totals
     )
+    inner join event_runs using (event_id)
     group by event_id, method, position
 ),
 
@@ -60,12 +61,13 @@ select
     t.baseline_kwh - t.actual_kwh - b.low_error * t.gross_kwh as reduction_high_kwh,
     b.error_days,
     m.input_hash as model_hash,
-    (t.baseline_kwh - t.actual_kwh) * clock.per_hour / len(i.starts_at) as mean_kw,
+    r.direction * (t.baseline_kwh - t.actual_kwh) * clock.per_hour / len(i.starts_at) as mean_kw,
     p.kw as peak_hour_kw,
     if(mean_kw > 0, c.amount / mean_kw, null) as cost_per_kw,
-    c.amount / nullif(greatest(s.reduction_kwh - s.before_kwh - s.after_kwh, 0), 0) as cost_per_net_kwh
+    c.amount / nullif(greatest(r.direction * (s.reduction_kwh - s.before_kwh - s.after_kwh), 0), 0) as cost_per_net_kwh
 from totals as t
 cross join clock
+left join event_runs as r using (event_id)
 left join event_intervals as i using (event_id)
 left join event_traces as s using (event_id)
 left join costs as c using (event_id)

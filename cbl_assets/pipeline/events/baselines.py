@@ -119,7 +119,7 @@ class _Measurer:
             controls=samples.controls,
             rates=rates,
             peers=peer_rise(samples.participants, window),
-            day_hold=self._day_hold(window),
+            day_hold=day_hold(warehouse, window),
             period_hold=_period_hold(terms, window.day),
             released=released_meters(warehouse, window.day, window.last_day),
         )
@@ -178,10 +178,11 @@ class _Measurer:
             if method.pooled
         }
 
-    def _day_hold(self, window: Window) -> str | None:
-        days = verdicts(self.warehouse, window.day, window.last_day)
-        holds = (words.format(day=day) for kind, words in _DAY_HOLDS.items() for day in days if days[day] == kind)
-        return next(holds, None)
+
+def day_hold(warehouse: Warehouse, window: Window) -> str | None:
+    days = verdicts(warehouse, window.day, window.last_day)
+    holds = (words.format(day=day) for kind, words in _DAY_HOLDS.items() for day in days if days[day] == kind)
+    return next(holds, None)
 
 
 def _unread_days(

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -62,10 +62,7 @@ class Measure:
     def _measure(self, shard: Shard) -> Iterator[tuple[str, Columns]]:
         readings = self._readings(shard)
         flags = gaming_flags(shard.panel, self.window, self.peers, self.direction)
-        # Once for all methods, which saves each a copy; and groups are summed from nothing that saw the event.
-        midnight = shard.panel.calendar.index(self.window.day) * self.window.clock.slots_per_day
-        erase_from(shard.panel, midnight + self.window.first_slot)
-        units = to_numpy(shard.meters["unit_key"]) if self.settings.group_size > 1 else shard.keys
+        units = self._erase_event(shard)
         # A group is paid by one method: that of its first member.
         leader = np.searchsorted(units, units)
         pays = {name: meters[leader] for name, meters in self.choice.assign(shard.panel).items()}
@@ -77,6 +74,34 @@ class Measure:
                 for table, columns in part.tables(paid[rows], units[rows]).items():
                     yield from ((table, some) for some in columns)
         yield "gaming_flags", {"meter_key": shard.keys[flags.pop("row")]} | flags
+
+    def by_each_method(self, shard: Shard) -> Iterator[tuple[str, pa.Table]]:
+        """The measurements that each method would give if it were the paid one, fit for any rule."""
+        grouped = self.settings.group_size > 1
+        # A meter's own errors differ only between pooled methods and the rest, so they are not worked out for each.
+        settings = self.settings.model_copy(update={"rule": "verified" if grouped else "standard"})
+        for alike in self.histories.split(shard):
+            readings, errors = self._readings(alike), {}
+            units = self._erase_event(alike)
+            for name, method in self.methods.items():
+                part = _Part(
+                    replace(self, settings=settings, choice=Choice(name)), name, alike.panel, alike.meters, readings
+                )
+                columns = part.measurements(slice(None), units)
+                if not grouped:
+                    if method.pooled not in errors:
+                        errors[method.pooled] = own_errors(method, alike.panel, self.window)
+                    columns["errors"] = errors[method.pooled]
+                yield name, to_table(columns)
+
+    def _erase_event(self, shard: Shard) -> Ints:
+        """Once for all methods, which saves each a copy; and groups are summed from nothing that saw the event.
+
+        Returns each meter's unit.
+        """
+        midnight = shard.panel.calendar.index(self.window.day) * self.window.clock.slots_per_day
+        erase_from(shard.panel, midnight + self.window.first_slot)
+        return to_numpy(shard.meters["unit_key"]) if self.settings.group_size > 1 else shard.keys
 
     def _readings(self, shard: Shard) -> "_Readings":
         kwh, measured = shard.panel.actual(self.window)
@@ -170,7 +195,7 @@ class _Part:
             "baselines": [self._named(served) | baselines],
             "method_totals": [self._totals()],
             "method_fits": [self._fact(served, name, values) for name, values in self.baseline.learned.items()],
-            "measurements": [self._measurements(_rows(paid), units[paid])] if paid.any() else [],
+            "measurements": [self.measurements(_rows(paid), units[paid])] if paid.any() else [],
         }
 
     def _named(self, rows: Bools | slice) -> Columns:
@@ -193,7 +218,7 @@ class _Part:
         fact = {"number": values[served].astype(float)} if values.dtype.kind in "fiub" else {"label": values[served]}
         return self._named(served) | {"name": pa.repeat(name, served.sum())} | fact
 
-    def _measurements(self, rows: Bools | slice, units: Ints) -> Columns:
+    def measurements(self, rows: Bools | slice, units: Ints) -> Columns:
         task, rate = self.task, self.task.rates[self.name]
         panel, actual_kwh, holds = self.panel.meters(rows), self.actual_kwh[rows].sum(axis=1), self.holds[rows]
         columns = self._named(rows) | {

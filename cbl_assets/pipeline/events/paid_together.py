@@ -87,7 +87,10 @@ class Pool:
 
     def resources(self, warehouse: Warehouse) -> pa.Table:
         rows = netted_resources(warehouse, self.event_ids, count_held_as_zero=self.settings.held_members == "zero")
-        return _held(rows, pa.scalar(_UNVERIFIABLE)) if self.settings.rule == "verified" else rows
+        return self.verifiable(rows)
+
+    def verifiable(self, resources: pa.Table) -> pa.Table:
+        return _held(resources, pa.scalar(_UNVERIFIABLE)) if self.settings.rule == "verified" else resources
 
     def claims(self, rows: pa.Table, unit: Ints) -> Claims:
         """Units x events, from rows and the number of each one's unit."""

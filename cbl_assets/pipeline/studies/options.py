@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import dataclass
 from itertools import groupby
 from typing import get_args
 
@@ -11,70 +10,58 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cbl_assets.baselines.refusals import Refusal
-from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.frozen import parse
-from cbl_assets.core.money import minor_digits
 from cbl_assets.core.settings import Rule, SettlementSettings
 from cbl_assets.pipeline.events.paid_together import Pool
-from cbl_assets.pipeline.studies.replay import Replay, Replayed
+from cbl_assets.pipeline.events.tariffs import is_member
+from cbl_assets.pipeline.studies.replay import Replay
+from cbl_assets.pipeline.studies.replayed_rates import ReplayedRates
 from cbl_assets.settlement.periods import period_of
 from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.options import Option
 from cbl_assets.study.spending import Paid
-from cbl_assets.warehouse.columns import positions, to_arrow, to_lists, to_numpy
-from cbl_assets.warehouse.payments.event_runs import EventRun, read_runs
-from cbl_assets.warehouse.payments.measurements import read_measurements
+from cbl_assets.warehouse.columns import positions, to_arrow, to_numpy
+from cbl_assets.warehouse.payments.event_runs import read_runs
+from cbl_assets.warehouse.payments.measurements import netted_resources, read_measurements
 
 log = logging.getLogger(__name__)
 
-# The holds that other terms could lift. Those of the readings stay.
-_OF_THE_TERMS = (
-    "^(" + "|".join([*(refusal.name.lower() for refusal in Refusal), "no_threshold_rate", "no_period"]) + "):"
-)
 
-
-def cost_options(replay: Replay, paid: Paid, usual_kwh: Floats, size_kwh: Floats) -> list[Option]:
+def cost_options(replay: Replay, paid: Paid, usual_kwh: Floats, size_kwh: Floats, *, sampled: bool) -> list[Option]:
     """`usual_kwh` and `size_kwh` are the yardstick's, as meters x events."""
-    settings, books = replay.settings, _Books.read(replay)
-    replayed = replay.baselines(books.well_read, books.units)
+    terms, in_use = replay.settings.settlement, (replay.settings.baseline.method, replay.settings.settlement.rule)
 
-    def option(
-        method: str, rule: str, rate: float | None, baseline_kwh: Floats, owed: Floats, waiting: float
-    ) -> Option:
-        compared = paid.claimed & ~np.isnan(baseline_kwh - usual_kwh)
+    def option(pair: tuple[str, str], rate: float | None, kwh: Floats, owed: Floats, waiting: float) -> Option:
+        compared = paid.claimed & ~np.isnan(kwh - usual_kwh)
+        overstated_kwh = (np.sign(paid.worth) * (kwh - usual_kwh))[compared].sum()
         return Option(
-            method,
-            rule,
-            rate,
-            in_use=(method, rule) == (settings.baseline.method, settings.settlement.rule),
-            coverage=float((books.well_read & ~np.isnan(baseline_kwh)).sum() / max(books.well_read.sum(), 1)),
-            bias=float(
-                (np.sign(paid.worth) * (baseline_kwh - usual_kwh))[compared].sum() / (size_kwh[compared].sum() or 1)
-            ),
+            *pair,
+            threshold_rate=rate,
+            in_use=pair == in_use and (rate is None or rate == terms.threshold_rate),
+            coverage=float((paid.claimed & ~np.isnan(kwh)).sum() / paid.claimed.sum()),
+            bias=float(overstated_kwh / (size_kwh[compared].sum() or 1)),
             cost=float(owed.sum()),
             waiting=waiting,
             paid=(owed * paid.claimed).sum(axis=1),
         )
 
-    options = []
-    for name, baselines in replayed.items():
-        if np.isnan(baselines.kwh[books.well_read]).all():
-            continue
+    options, rates = [], ReplayedRates(replay)
+    periods = {rule.rule: list(_periods(replay, rule)) for rule in _rules(terms)}
+    # Part of a resource cannot be held against the whole commitment.
+    for name, rows in ({} if sampled and terms.curve else replay.measurements()).items():
         log.info("Costing %s", name)
-        for terms in _rules(settings.settlement):
-            rate, rates = replay.threshold_rates(name, baselines) if terms.rule == "threshold" else (None, None)
-            if rates is None or not np.isnan(rates).all():
-                options.append(option(name, terms.rule, rate, baselines.kwh, *books.pay(baselines, terms, rates)))
-    # `auto` settings that were not replayed are costed at what they paid.
-    in_use = settings.settlement
-    auto_rate = in_use.rule == "threshold" and in_use.threshold_rate == "auto"
-    options = [replace(one, in_use=False) if auto_rate and one.threshold_rate is not None else one for one in options]
+        books = _Books.of(replay, rows)
+        baseline_kwh, actual_kwh = books.loads("baseline_kwh"), books.loads("actual_kwh")
+        for rule in periods if not np.isnan(baseline_kwh).all() else ():
+            rate, by_event = rates.of(name, baseline_kwh, actual_kwh) if rule == "threshold" else (None, None)
+            if by_event is None or not np.isnan(by_event).all():
+                options.append(option((name, rule), rate, baseline_kwh, *books.pay(periods[rule], by_event)))
+    # Terms in use that were not replayed, such as the method `auto`, are costed at what they paid.
     if not any(one.in_use for one in options):
-        pair = settings.baseline.method, in_use.rule
-        options = [one for one in options if (one.method, one.rule) != pair]
-        options.append(option(*pair, None, paid.baseline_kwh, paid.amount, 0))
+        options = [one for one in options if (one.method, one.rule) != in_use]
+        options.append(option(in_use, None, paid.baseline_kwh, paid.amount, 0))
     return options
 
 
@@ -87,90 +74,111 @@ def _rules(settings: SettlementSettings) -> Iterator[SettlementSettings]:
             continue
 
 
+@dataclass(frozen=True)
+class _Period:
+    """Events to pay at once."""
+
+    numbers: range
+    pool: Pool
+    ended: bool  # it is a netting period that is over
+
+
+def _periods(replay: Replay, terms: SettlementSettings) -> Iterator[_Period]:
+    runs, netted = {run.event_id: run for run in read_runs(replay.warehouse)}, terms.rule in PERIOD_RULES
+    spans = [period_of(past.window.day, terms.period) if netted else None for past in replay.events]
+    for span, together in groupby(enumerate(replay.events), lambda numbered: spans[numbered[0]]):
+        numbers, events = zip(*together, strict=True)
+        if span or not netted:
+            pool = Pool.of(replay.warehouse, [runs[past.event_id] for past in events], terms, replay.settings.program)
+            yield _Period(range(numbers[0], numbers[-1] + 1), pool, bool(span and span[1] <= replay.as_of))
+
+
 @dataclass(frozen=True, eq=False)
 class _Books:
-    """The sample's stored measurements, in which only what other terms would change is replaced."""
+    """One method's measurements, in the form in which settling reads them."""
 
-    replay: Replay
-    rows: pa.Table
-    runs: list[EventRun]
+    keys: Ints
+    events: int
+    meters: pa.Table
+    resources: pa.Table
 
     @classmethod
-    def read(cls, replay: Replay) -> "_Books":
-        ids, settings = [event.event_id for event in replay.events], replay.settings
-        runs = {run.event_id: run for run in read_runs(replay.warehouse)}
-        grouped = settings.settlement.group_size > 1
-        rows = read_measurements(replay.warehouse, ids, replay.meters, grouped=grouped, named=True)
-        reason = rows["reason"].cast(pa.string())
-        kept = pc.if_else(pc.match_substring_regex(reason, _OF_THE_TERMS), pa.scalar(None, pa.string()), reason)
-        kept = pc.if_else(pc.is_null(rows["actual_kwh"]), "missing_readings", kept)
+    def of(cls, replay: Replay, rows: pa.Table) -> "_Books":
+        ids, terms = [past.event_id for past in replay.events], replay.settings.settlement
+        rows = rows.drop_columns("reference_days")
         return cls(
-            replay, _with(rows.drop_columns(["reference_days"]), {"reason": kept}), [runs[event_id] for event_id in ids]
+            replay.sample.keys,
+            len(ids),
+            read_measurements(replay.warehouse, ids, None, grouped=terms.group_size > 1, named=True, given=rows),
+            netted_resources(replay.warehouse, ids, count_held_as_zero=terms.held_members == "zero", given=rows),
         )
 
-    def _cells(self, rows: pa.Table) -> tuple[np.ndarray, np.ndarray]:
-        return positions(to_numpy(rows["meter_key"]), self.replay.keys), to_numpy(rows["event_number"])
+    def _cells(self, rows: pa.Table) -> tuple[Ints, Ints]:
+        return positions(to_numpy(rows["meter_key"]), self.keys), to_numpy(rows["event_number"])
 
-    def _spread(self, rows: pa.Table, values: np.ndarray) -> np.ndarray:
-        spread = np.zeros((len(self.replay.keys), len(self.replay.events)), values.dtype)
-        spread[self._cells(rows)] = values
-        return spread
+    def loads(self, column: str) -> Floats:
+        """Meters x events, NaN where held."""
+        clear, kwh = self.meters.filter(self.meters["reason"].is_null()), np.full((len(self.keys), self.events), np.nan)
+        kwh[self._cells(clear)] = to_numpy(clear[column])
+        return kwh
 
-    @property
-    def well_read(self) -> Bools:
-        return self._spread(self.rows, to_numpy(pc.is_null(self.rows["reason"])))
-
-    @property
-    def units(self) -> np.ndarray:
-        return self._spread(self.rows, to_numpy(self.rows["unit_key"]))
-
-    def pay(self, baselines: Replayed, terms: SettlementSettings, rates: Floats | None) -> tuple[Floats, float]:
+    def pay(self, periods: list[_Period], rates: Floats | None) -> tuple[Floats, float]:
         """What is owed, as meters x events, and how much of it would wait for a held event of its period."""
-        cells = self._cells(self.rows)
-        rate = np.full(len(self.rows), np.nan) if rates is None else rates[cells[1]]
-        columns = {"baseline_kwh": baselines.kwh[cells], "threshold_rate": rate}
-        if terms.group_size > 1:
-            columns |= {
-                "group_baseline_kwh": baselines.unit_kwh[cells],
-                "group_actual_kwh": baselines.unit_actual_kwh[cells],
-            }
-        unpayable = np.isnan(baselines.kwh + baselines.unit_kwh)[cells] | (np.isnan(rate) & (rates is not None))
-        errors = (
-            to_lists(baselines.errors[cells])
-            if terms.rule == "verified"
-            else pa.nulls(len(rate), pa.list_(pa.float64()))
-        )
-        reason = pc.coalesce(self.rows["reason"], pc.if_else(unpayable, "no_baseline", None))
-        rows = _with(
-            self.rows,
-            {name: to_arrow(values) for name, values in columns.items()} | {"errors": errors, "reason": reason},
-        )
-        owed, waiting = np.zeros(baselines.kwh.shape), 0.0
-        digits = minor_digits(self.replay.settings.program.currency)
-        for first, end, ended in self._periods(terms):
-            number = pc.field("event_number")
-            some = rows.filter((number >= first) & (number < end))
-            if some.num_rows:
-                renumbered = _with(some, {"event_number": pc.subtract(some["event_number"], first)})
-                pool = Pool.of(self.replay.warehouse, self.runs[first:end], terms, self.replay.settings.program)
-                amounts = pool.amounts(renumbered)
-                held = to_numpy(pc.is_valid(amounts["reason"]))
-                amount = self._spread(some, np.where(held, 0, to_numpy(amounts["minor"].fill_null(0))) / 10**digits)
-                owed += amount
-                waiting += amount[self._spread(some, held).any(axis=1)].sum() if ended else 0
+        owed, waiting = np.zeros((len(self.keys), self.events)), 0.0
+        for period in periods:
+            pool, first = period.pool, period.numbers.start
+            if meters := _of_period(self.meters, period, rates):
+                paid = pool.amounts(meters)
+                rows, events = self._cells(paid)
+                owed[rows, first + events] = _amounts(paid, pool)
+                waiting += period.ended * _amounts(paid, pool)[_waits(paid, ~is_member(paid))].sum()
+            if resources := _of_period(self.resources, period, rates):
+                paid = pool.of_resources.amounts(pool.verifiable(resources))
+                waiting += period.ended * _amounts(paid, pool)[_waits(paid, np.ones(len(paid), bool))].sum()
+                members = meters.filter(is_member(meters) & to_numpy(meters["reason"].is_null()))
+                rows, events = self._cells(members)
+                owed[rows, first + events] = _equal_shares(paid, _amounts(paid, pool), members)
         return owed, float(waiting)
 
-    def _periods(self, terms: SettlementSettings) -> Iterator[tuple[int, int, bool]]:
-        """Runs of events to pay at once, and whether they are a netting period that has ended."""
-        events = self.replay.events
-        if terms.rule not in PERIOD_RULES:
-            yield 0, len(events), False
-            return
-        period: tuple[date, date] | None
-        for period, run in groupby(range(len(events)), lambda at: period_of(events[at].window.day, terms.period)):
-            numbers = list(run)
-            if period:
-                yield numbers[0], numbers[-1] + 1, period[1] <= self.replay.as_of
+
+def _of_period(rows: pa.Table, period: _Period, rates: Floats | None) -> pa.Table:
+    """Numbered from the period's first event, and with these threshold rates."""
+    rows = rows.filter(np.isin(to_numpy(rows["event_number"]), period.numbers))
+    numbers = to_numpy(rows["event_number"])
+    columns = {"event_number": pa.array(numbers - period.numbers.start)}
+    if rates is not None:
+        no_rate = pc.if_else(np.isnan(rates[numbers]), "no_threshold_rate", None)
+        columns |= {
+            "threshold_rate": to_arrow(rates[numbers]),
+            "reason": pc.coalesce(rows["reason"].cast(pa.string()), no_rate),
+        }
+    return _with(rows, columns)
+
+
+def _amounts(paid: pa.Table, pool: Pool) -> Floats:
+    return np.where(to_numpy(paid["reason"].is_null()), to_numpy(paid["minor"].fill_null(0)), 0) / 10**pool.digits
+
+
+def _waits(paid: pa.Table, payees: Bools) -> Bools:
+    """The rows of those with a held event. Events from before they had enough history are not waited for."""
+    names = pc.coalesce(paid["resource_id"].cast(pa.string()), paid["meter_id"].cast(pa.string()))
+    payee, number = to_numpy(names.combine_chunks().dictionary_encode().indices), to_numpy(paid["event_number"])
+    held = to_numpy(paid["reason"].is_valid()) & payees
+    first_paid = np.full(payee.max() + 1, np.inf)
+    np.minimum.at(first_paid, payee[~held & payees], number[~held & payees])
+    too_new = to_numpy(pc.match_substring(paid["reason"], "insufficient_history").fill_null(False))
+    return np.isin(payee, payee[held & ~(too_new & (number < first_paid[payee]))])
+
+
+def _equal_shares(resources: pa.Table, amounts: Floats, members: pa.Table) -> Floats:
+    """Of each member's resource's amount. Only their sum is ever judged."""
+    owners, payees = (
+        zip(rows["resource_id"].to_pylist(), rows["event_number"].to_pylist(), strict=True)
+        for rows in (members, resources)
+    )
+    row_of = {payee: row for row, payee in enumerate(payees)}
+    rows = np.array([row_of[owner] for owner in owners], int)
+    return np.asarray(amounts[rows] / np.bincount(rows)[rows])
 
 
 def _with(rows: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Table:

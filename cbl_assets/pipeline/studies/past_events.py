@@ -6,7 +6,7 @@ from datetime import date
 
 from cbl_assets.baselines.method import Method
 from cbl_assets.core.clock import DAY, Clock
-from cbl_assets.core.events import Window
+from cbl_assets.core.events import Event, Window
 from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.study.proxy_days import STUDY_DAYS
 from cbl_assets.warehouse.database import Warehouse
@@ -17,9 +17,13 @@ from cbl_assets.warehouse.studies import measured_events
 
 @dataclass(frozen=True, eq=False)
 class PastEvent:
-    event_id: str
+    event: Event
     window: Window
     methods: Mapping[str, Method]  # those that paid
+
+    @property
+    def event_id(self) -> str:
+        return self.event.event_id
 
 
 def past_events(warehouse: Warehouse, clock: Clock, as_of: date) -> list[PastEvent]:
@@ -30,5 +34,5 @@ def past_events(warehouse: Warehouse, clock: Clock, as_of: date) -> list[PastEve
         length, paid_by = measured.get(event.event_id, (0, []))
         # A closed event that was edited afterwards no longer matches its stored baselines.
         if terms and window.last_day <= as_of and length == len(window.slots):
-            events.append(PastEvent(event.event_id, window, methods_named(terms, paid_by)))
+            events.append(PastEvent(event, window, methods_named(terms, paid_by)))
     return events

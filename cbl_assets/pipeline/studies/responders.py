@@ -60,7 +60,7 @@ def find_responders(programme: Programme, warehouse: Warehouse, month: date) -> 
 
 
 def _job(programme: Programme, warehouse: Warehouse, as_of: date) -> Job:
-    events = past_events(warehouse, programme.clock, as_of)
+    events = [past for past in past_events(warehouse, programme.clock, as_of) if past.event.kind == "reduce"]
     days_back = max(look_back(method for event in events for method in event.methods.values()), EVIDENCE_DAYS)
     first = events[0].window.day if events else as_of
     frame = frame_of(warehouse, programme.settings.program, first, days_back if events else 0, as_of)

@@ -27,7 +27,7 @@ from cbl_assets.study.yardstick.meters import shared_error, usual_loads
 from cbl_assets.warehouse.columns import positions, to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import Who, meters_by_key, sample_meters
-from cbl_assets.warehouse.readings.panels import Shard, read_panel
+from cbl_assets.warehouse.readings.panels import Shard, read_shard
 from cbl_assets.warehouse.spending import (
     claims_query,
     count_paid_events,
@@ -42,6 +42,7 @@ from cbl_assets.warehouse.studies import read_study, rewriting
 log = logging.getLogger(__name__)
 
 _NO_YARDSTICK = f"Too few meters have {LEAST_DAYS} ordinary days like the events' to compare them with."
+_NO_PRICE = "The events have no price per kWh."
 _TOO_WIDE = (
     "The events are too few, or the meters too few or too erratic, to tell a response from ordinary ups and downs."
 )
@@ -64,12 +65,14 @@ def estimate_spending(programme: Programme, warehouse: Warehouse, month: date) -
     frame = frame_of(warehouse, program, windows[0].day, days_back, as_of)
     control_keys = [sample_meters(warehouse, Who.CONTROLS, day)["meter_key"] for day in {w.day for w in windows}]
     control_meters = meters_by_key(warehouse, np.unique(np.concatenate(control_keys)))
-    sample, controls = (read_panel(warehouse, frame, some) for some in (meters, control_meters))
-    shared, usual = shared_error(sample, controls, windows, paid.worth), usual_loads(sample, windows, paid.worth)
+    sample, controls = (read_shard(warehouse, frame, some) for some in (meters, control_meters))
+    shared = shared_error(sample.panel, controls.panel, windows, paid.worth)
+    usual = usual_loads(sample.panel, windows, paid.worth)
     signs, claiming = signs_of(usual, shared.correction, paid), paid.claimed.any(axis=1)
     estimate = estimate_responses(signs.some(claiming), shared)
-    replay = Replay(programme.settings, warehouse, as_of, events, meters, sample, control_meters, controls)
-    options = cost_options(replay, paid, usual.kwh + shared.correction * usual.size_kwh, usual.size_kwh)
+    replay = Replay(programme.settings, warehouse, as_of, events, sample, controls)
+    usual_kwh = usual.kwh + shared.correction * usual.size_kwh
+    options = cost_options(replay, paid, usual_kwh, usual.size_kwh, sampled=bool(rest.num_rows))
 
     task = _MeterSpending(windows, shared.correction, estimate.likeliest if estimate else None)
     last_day = min(windows[-1].day + (REACH_DAYS + 2) * DAY, as_of)
@@ -86,7 +89,8 @@ def estimate_spending(programme: Programme, warehouse: Warehouse, month: date) -
             figures = _ranges(totals, estimate, earnings, paid.amount.sum(axis=1), claiming, scale)
             verdicts = judge(options, *earnings, margin=estimate.margin)
         else:
-            figures, verdicts = {"conclusive": False, "note": _NO_YARDSTICK}, [Verdict(option) for option in options]
+            figures = {"conclusive": False, "note": _NO_YARDSTICK if paid.worth.any() else _NO_PRICE}
+            verdicts = [Verdict(option) for option in options]
         store_spending(warehouse, as_of, totals | counts | figures, (_option_row(one, scale) for one in verdicts))
 
 
@@ -98,7 +102,10 @@ def _paid(claims: pa.Table, keys: Ints, events: int) -> Paid:
         values[cells] = to_numpy(claims[name])
         return values
 
-    return Paid(spread("baseline_kwh", np.nan), spread("actual_kwh", np.nan), spread("worth", 0), spread("amount", 0))
+    resource = np.full(len(keys), -1)
+    resource[cells[0]] = to_numpy(claims["resource_id"].combine_chunks().dictionary_encode().indices.fill_null(-1))
+    loads = spread("baseline_kwh", np.nan), spread("actual_kwh", np.nan)
+    return Paid(*loads, spread("worth", 0), spread("amount", 0), resource)
 
 
 @dataclass(frozen=True, eq=False)

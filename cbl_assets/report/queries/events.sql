@@ -1,4 +1,5 @@
 -- One row per event to be paid, oldest first, over the meters that are not held. Times are local.
+-- In a turn-up event, the reduction and its interval are those of the increase.
 -- Where `auto` pays by several methods their intervals are added, as if they all erred the same way.
 with by_method as (
     select
@@ -36,9 +37,10 @@ select
     epoch(e.ends_at) - epoch(e.starts_at) as seconds,
     e.status, e.method, e.rule, e.meters, e.held_meters, e.amount,
     t.methods, t.baseline_kwh, t.actual_kwh, t.error_days,
-    t.baseline_kwh - t.actual_kwh as reduction_kwh,
-    reduction_kwh - t.below_kwh as low_kwh,
-    reduction_kwh + t.above_kwh as high_kwh
+    e.kind = 'increase' as turn_up,
+    if(turn_up, -1, 1) * (t.baseline_kwh - t.actual_kwh) as reduction_kwh,
+    reduction_kwh - if(turn_up, t.above_kwh, t.below_kwh) as low_kwh,
+    reduction_kwh + if(turn_up, t.below_kwh, t.above_kwh) as high_kwh
 from events as e
 left join totals as t using (event_id)
 where e.kind in ('reduce', 'increase')

@@ -59,36 +59,50 @@ def baseline_and_load(warehouse: Warehouse, event_id: str, meter_key: int, metho
 
 
 def read_measurements(
-    warehouse: Warehouse, event_ids: Sequence[str], whose: tuple[int, int] | pa.Table, *, grouped: bool, named: bool
+    warehouse: Warehouse,
+    event_ids: Sequence[str],
+    units: tuple[int, int] | None,
+    *,
+    grouped: bool,
+    named: bool,
+    given: pa.Table | None = None,
 ) -> pa.Table:
-    """Those of a range of units, or of a table of meters.
+    """Those of a range of units, or all. Rows that are `given` are read in place of the stored ones.
 
     With `event_number`, and `member`, which orders the meters for a tie over a group's odd cent. `named` adds meter_id.
     """
-    chosen, tables = "meter_key in (select meter_key from chosen)", {"chosen": whose}
-    if isinstance(whose, tuple):
-        chosen, tables = f"unit_key between {whose[0]} and {whose[1]}", {}
+    chosen = f"unit_key between {units[0]} and {units[1]}" if units else "true"
+    source, tables = _source(given)
     member = "dense_rank() over (order by meter_id)" if grouped else "meter_key"
     ids = "inner join meter_keys using (meter_key)" if grouped or named else ""
     return warehouse.arrow(
         f"""select m.*, {"meter_id," * named} {member} as member,
             list_position($ids::varchar[], event_id) - 1 as event_number
-        from measurements as m {ids}
+        from {source} as m {ids}
         where {chosen} and event_id in (select unnest($ids::varchar[]))""",
         ids=list(event_ids),
         **tables,
     )
 
 
-def netted_resources(warehouse: Warehouse, event_ids: Sequence[str], *, count_held_as_zero: bool) -> pa.Table:
+def _source(given: pa.Table | None) -> tuple[str, dict[str, pa.Table]]:
+    if given is None:
+        return "measurements", {}
+    return "((from measurements limit 0) union all by name (from given))", {"given": given}
+
+
+def netted_resources(
+    warehouse: Warehouse, event_ids: Sequence[str], *, count_held_as_zero: bool, given: pa.Table | None = None
+) -> pa.Table:
     """As `read_measurements`, with a row for each event and named resource, and its members' `zones`."""
     # These holds say nothing about the member, so they cannot be taken for a failure to deliver.
     of_the_event = "('day_pending', 'day_blocked', 'outage', 'overlapping_events', 'no_period', 'no_threshold_rate')"
+    source, tables = _source(given)
     return warehouse.arrow(
         f"""with members as (
             select m.*, meter_id, split_part(reason, ':', 1) as cause,
                 coalesce(cause in {of_the_event} or (reason is not null and not $as_zero), false) as holds
-            from measurements as m inner join meter_keys using (meter_key)
+            from {source} as m inner join meter_keys using (meter_key)
             where resource_id is not null and event_id in (select unnest($ids::varchar[]))
         ), intervals as (
             select event_id, resource_id, list(baseline_kwh order by place) as unit_baseline_kwh,
@@ -119,6 +133,7 @@ def netted_resources(warehouse: Warehouse, event_ids: Sequence[str], *, count_he
         from totals left join intervals using (event_id, resource_id)""",
         ids=list(event_ids),
         as_zero=count_held_as_zero,
+        **tables,
     )
 
 
