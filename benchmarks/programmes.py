@@ -1,4 +1,4 @@
-"""Whole runs on real meters: faults flagged, the coverage of event_impacts, and London's real reduction."""
+"""Whole runs on real meters: faults flagged, and London's real reduction."""
 
 import tempfile
 from pathlib import Path
@@ -8,21 +8,10 @@ from reference import cbl, copy_programme
 
 from cbl_assets.core.flags import Flag
 
-COMPARED = {
-    "london_placebo": ["last_10", "caiso", "regression_towt", "control_group", "pooled"],
-    "cambridge_placebo": ["last_10", "caiso", "regression_towt", "pooled"],
-    "london": ["control_group", "pooled"],
-}
-# Nobody responded to a pretend event, so its true reduction is zero.
-COVERAGE = """
-    select coalesce(method, 'all') as method, count(*) as events,
-        count_if(0 between reduction_low_kwh and reduction_high_kwh) as covered,
-        round(100 * avg((reduction_high_kwh - reduction_low_kwh) / baseline_kwh), 1) as width_pct
-    from event_impacts group by rollup (method) order by grouping(method), 1"""
+COMPARED = {"cambridge_placebo": [], "london": ["control_group", "pooled"]}
 REDUCTION = """
     select method, count(*) as events, round(sum(reduction_kwh)) as reduction_kwh,
-        round(100 * sum(reduction_kwh) / sum(baseline_kwh), 1) as reduction_pct,
-        count_if(reduction_low_kwh > 0) as events_clear_of_zero
+        round(100 * sum(reduction_kwh) / sum(baseline_kwh), 1) as reduction_pct
     from event_impacts group by method order by method"""
 HELD = """
     select cause, count(*) as payments, round(100 * count(*) / (select count(*) from settlements), 2) as share_pct
@@ -51,4 +40,5 @@ if __name__ == "__main__":
             print(f"{name}: {flagged(root)}")
             with duckdb.connect(root / "published" / "marts.duckdb", read_only=True) as marts:
                 print(marts.sql(HELD))
-                print(marts.sql(REDUCTION if name == "london" else COVERAGE), flush=True)
+                if methods:
+                    print(marts.sql(REDUCTION), flush=True)

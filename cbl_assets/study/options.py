@@ -39,15 +39,13 @@ class Verdict:
     recommended: bool = False
 
 
-def judge(
-    options: Sequence[Option], likeliest: Earnings, low: Earnings, high: Earnings, margin: float
-) -> list[Verdict]:
-    """Best first. `margin` is the yardstick's own, as a share of the load.
+def judge(options: Sequence[Option], cases: Sequence[Earnings], margin: float) -> list[Verdict]:
+    """Best first. `cases` are the likeliest earnings, the low and the high; `margin` is the `Estimate`'s.
 
     Overpayment and underpayment count alike. The best is recommended only if it is clearly better than the terms in
     use: by more than the meters' luck, and at both ends of the interval of what was earned.
     """
-    cases = likeliest, low, high
+    likeliest, low, _ = cases
     overpaid = np.array([[earnings.overpaid(option.paid) for option in options] for earnings in cases])
     underpaid = np.array([[earnings.underpaid(option.paid) for option in options] for earnings in cases])
     misplaced, totals = overpaid + underpaid, (overpaid + underpaid).sum(axis=2)

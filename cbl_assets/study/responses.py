@@ -64,7 +64,7 @@ class Earnings:
 
     @property
     def response_probability(self) -> Floats:
-        return np.asarray(1 - self.chances[:, 0]).clip(0, 1)
+        return np.asarray(np.clip(1 - self.chances[:, 0], 0, 1), float)
 
     def histogram(self, rows: Bools) -> Floats:
         """The share of these meters that do not respond, and then that of each tenth of the load up to over 50%."""

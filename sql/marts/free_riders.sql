@@ -1,5 +1,6 @@
--- One row per study, method and rule: what would be paid on the evaluation days, taken as one period. In the first test
+-- One row per study, method and rule: two what-if tests, paid on the evaluation days as one period. In the first
 -- everyone cuts by the load impact (Lee et al.). In the second, half cut twice as much and half do nothing.
+-- For what the real events bought, see `spending`.
 with totals as (
     select as_of, method, rule, sum(columns(* exclude (as_of, method, rule)))::bigint
     from payment_trials

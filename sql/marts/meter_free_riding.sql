@@ -1,4 +1,4 @@
--- One row per study and participant: what the paid method and rule would pay it on the evaluation days.
+-- One row per study and participant: a what-if test of what the paid method and rule would pay it on the evaluation days.
 select
     t.as_of,
     k.meter_id,

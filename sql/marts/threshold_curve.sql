@@ -1,5 +1,5 @@
--- One row per study, method and rate: the threshold rule's overpayment on the evaluation days. R* is chosen on the
--- calibration days, so the curve passes near zero there, not through it.
+-- One row per study, method and rate: a what-if test of the threshold rule's overpayment on the evaluation days.
+-- R* is chosen on the calibration days, so the curve passes near zero there, not through it.
 select
     as_of,
     method,

@@ -124,7 +124,7 @@ def judged():
             Option(name, "net", None, not at, coverages.get(name, 1), biases.get(name, 0), 0, 0, factor * truth + added)
             for at, (name, (factor, added)) in enumerate(pays.items())
         ]
-        return judge(options, *earnings, margin=estimate.margin)
+        return judge(options, earnings, estimate.margin)
 
     return ranking
 

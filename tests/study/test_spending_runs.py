@@ -47,7 +47,9 @@ def assert_costs_equal_running(site, *rules):
     costs = {rule: (rate, paid) for rule, rate, paid, _ in given}
     for rule in rules:
         rate, cost = costs[rule]
-        site.configure(baseline={"method": "last_3"}, settlement={"rule": rule, "threshold_rate": "auto" if rate is None else rate})
+        site.configure(
+            baseline={"method": "last_3"}, settlement={"rule": rule, "threshold_rate": "auto" if rate is None else rate}
+        )
         [(run,)] = site.work(day(0)).stored("select coalesce(sum(amount), 0)::double from settlements")
         assert cost == pytest.approx(run, abs=1e-6)
         assert run > 0

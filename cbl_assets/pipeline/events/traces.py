@@ -59,7 +59,7 @@ def _batches(programme: Programme, warehouse: Warehouse) -> Iterator[tuple[list[
     ids = untraced_events(warehouse)
     events = {event.event_id: event for event in read_events(warehouse)} if ids else {}
     batch: list[_Due] = []
-    keys = np.zeros(0, np.int32)
+    keys: np.ndarray = np.zeros(0, np.int32)
     for event_id in ids:
         window = Window.of(events[event_id], programme.clock)
         controls = sample_meters(warehouse, Who.CONTROLS, window.day)["meter_key"].to_numpy()
@@ -69,7 +69,7 @@ def _batches(programme: Programme, warehouse: Warehouse) -> Iterator[tuple[list[
             (window.day - batch[0].window.day).days > _BATCH_DAYS or len(np.union1d(keys, needed)) > 3 * SAMPLE_METERS
         ):
             yield batch, keys
-            batch, keys = [], needed
+            batch, keys = [], keys[:0]
         batch.append(due)
         keys = np.union1d(keys, needed)
     if batch:

@@ -36,6 +36,8 @@ from cbl_assets.warehouse.readings.releases import released_meters
 
 log = logging.getLogger(__name__)
 
+_MOST_MODELS = 20
+
 
 def costed_methods(settings: Settings) -> dict[str, Method]:
     paid = () if settings.baseline.method == "auto" else (settings.baseline.method,)
@@ -60,7 +62,12 @@ class Replay:
 
     @cached_property
     def methods(self) -> dict[str, Method]:
-        return costed_methods(self.settings)
+        """The default study must not take minutes, so it leaves out those that would need too many models fitted."""
+        settings, methods = self.settings, costed_methods(self.settings)
+        if settings.study.methods != "default" or len(self.events) <= _MOST_MODELS:
+            return methods
+        asked_for = (settings.baseline.method, *settings.baseline.compare)
+        return {name: method for name, method in methods.items() if not method.pooled or name in asked_for}
 
     def measurements(self) -> dict[str, pa.Table]:
         """By method, the rows that it would have stored."""

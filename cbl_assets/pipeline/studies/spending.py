@@ -68,7 +68,7 @@ def estimate_spending(programme: Programme, warehouse: Warehouse, month: date) -
     sample, controls = (read_shard(warehouse, frame, some) for some in (meters, control_meters))
     shared = shared_error(sample.panel, controls.panel, windows, paid.worth)
     usual = usual_loads(sample.panel, windows, paid.worth)
-    signs, claiming = signs_of(usual, shared.correction, paid), paid.claimed.any(axis=1)
+    signs, claiming = signs_of(usual, shared.correction, paid), np.asarray(paid.claimed.any(axis=1))
     estimate = estimate_responses(signs.some(claiming), shared)
     replay = Replay(programme.settings, warehouse, as_of, events, sample, controls)
     usual_kwh = usual.kwh + shared.correction * usual.size_kwh
@@ -87,7 +87,7 @@ def estimate_spending(programme: Programme, warehouse: Warehouse, month: date) -
         if estimate:
             earnings = [part.earnings(signs) for part in (estimate.likeliest, estimate.low, estimate.high)]
             figures = _ranges(totals, estimate, earnings, paid.amount.sum(axis=1), claiming, scale)
-            verdicts = judge(options, *earnings, margin=estimate.margin)
+            verdicts = judge(options, earnings, estimate.margin)
         else:
             figures = {"conclusive": False, "note": _NO_YARDSTICK if paid.worth.any() else _NO_PRICE}
             verdicts = [Verdict(option) for option in options]

@@ -53,7 +53,7 @@ def shared_error(sample: Panel, controls: Panel, windows: Sequence[Window], weig
     """From the errors of the sample's total on ordinary days, and from the control meters."""
     correction, variances, sizes, days = np.zeros(len(windows)), [0.0], [0.0], [0.0]
     for events, hours, _ in _by_hours(sample, windows):
-        takes_part = weights[:, events].any(axis=1)
+        takes_part = np.asarray(weights[:, events].any(axis=1))
         total = total_of(hours, sample.meters(takes_part), controls)
         if total is not None:
             correction[events] = (total.usual_kwh - total.members_kwh.sum(axis=0)) / total.sizes_kwh.sum(axis=0)
@@ -68,12 +68,12 @@ def shared_error(sample: Panel, controls: Panel, windows: Sequence[Window], weig
 
 def _by_hours(panel: Panel, windows: Sequence[Window]) -> Iterator[tuple[Ints, Hours, Floats]]:
     """The events of each set of clock hours, and how far a clock change stretched each."""
-    spans = np.array([(window.first_slot, window.end_slot) for window in windows]).reshape(-1, 2)
-    for span in np.unique(spans, axis=0):
-        events = np.flatnonzero((spans == span).all(axis=1))
+    spans = [(window.first_slot, window.end_slot) for window in windows]
+    for first_slot, end_slot in sorted(set(spans)):
+        events = [number for number, span in enumerate(spans) if span == (first_slot, end_slot)]
         days = np.array([panel.calendar.index(windows[event].day) for event in events])
         stretch = np.array([len(windows[event].slots) / windows[event].width for event in events])
-        yield events, Hours(panel, *span, days), stretch
+        yield np.array(events), Hours(panel, first_slot, end_slot, days), stretch
 
 
 def _variance(model: DayModel, fit: Fit, spreads: Floats) -> Floats:
