@@ -17,7 +17,7 @@ lint: install
 	$(BIN)/lint-imports
 
 quick: lint
-	$(PYTEST) -n 2 -m "not slow" $(filter-out $(PROGRAMME_TESTS) %__/,$(wildcard tests/*/))
+	$(PYTEST) -n 2 -m "not slow" tests/test_layout.py $(filter-out $(PROGRAMME_TESTS) %__/,$(wildcard tests/*/))
 
 # Three at once, as many wait on other processes.
 test: lint .venv/duckdb1

@@ -5,8 +5,9 @@ from cbl_assets.simulate.programme import simulate_programme
 from tests.support.programmes import Site, cbl
 from tests.support.shared_setup import economise
 
-# `make quick` leaves out the tests that use these, and those marked by hand.
+# `make quick` leaves out tests with these fixtures, modules that import these names, and tests marked by hand.
 _SLOW_FIXTURES = {"site", "demo"}
+_SLOW_IMPORTS = {"Site", "subprocess", "forked"}
 
 
 def pytest_configure(config):
@@ -17,7 +18,7 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if _SLOW_FIXTURES.intersection(item.fixturenames):
+        if _SLOW_FIXTURES.intersection(item.fixturenames) or _SLOW_IMPORTS.intersection(vars(item.module)):
             item.add_marker("slow")
 
 

@@ -76,7 +76,7 @@ class Method(Frozen):
     def fit(self, sample: History) -> Any:
         """Learn what all meters share, from a seeded sample.
 
-        The model must pickle. It may also be used for the same hours on later days of the same type.
+        `pooled.stored` must be able to store the model. It may also serve the same hours on later days of its type.
         """
         return None
 
