@@ -177,6 +177,7 @@ def test_irregular_reports_are_weighted_by_time():
     assert not filled.any()
 
 
+@pytest.mark.slow
 def test_a_crashed_check_is_not_a_failed_one_and_a_missing_value_fails(tmp_path):
     days = [{"day": day(0), "x": 0.1}, {"day": day(1), "x": None}, {"day": day(2), "x": 1}]
     sound = Check("x", "error", "", lambda summary: summary["x"], "", lowest="min_completeness")

@@ -36,6 +36,7 @@ def planted(noise_kwh):
     return panel, [Window.of(each, panel.clock) for each in events], true_kwh
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise_kwh", [0.02, 0.1, 0.2])
 def test_the_planted_reduction_is_recovered_whatever_the_entropy(noise_kwh):
     panel, windows, true_kwh = planted(noise_kwh)

@@ -89,6 +89,7 @@ def test_what_is_no_file(tmp_path):
         open_feed(tmp_path, timezone="UTC")
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=250)
 @given(ANY_FILE, st.sampled_from([2, 100_000]))
 def test_any_bytes_give_readings_or_a_clear_rejection(tmp_path_factory, content, batch_rows):

@@ -23,6 +23,7 @@ ORDERS = {
 }
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=120)
 @given(
     night=st.sampled_from(NIGHTS),

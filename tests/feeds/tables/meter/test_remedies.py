@@ -283,6 +283,7 @@ def test_words_and_gap_codes_of_the_mapping(read):
     assert [(row["kwh"], row["estimated"]) for row in rows] == [(-1, True), (None, True)]
 
 
+@pytest.mark.slow
 @settings(max_examples=50, derandomize=True, deadline=None)
 @given(st.text(st.characters(codec="utf-8"), min_size=1), st.text('ab[]*?"\\ ', min_size=1))
 def test_any_heading_and_name_stay_text_in_the_printed_mapping(heading, name):
