@@ -1,7 +1,7 @@
 """Open a meter or weather file. Its content, never its name, decides the format."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Literal, Protocol
@@ -106,10 +106,10 @@ def _reader(source: Source) -> Reader:
     if not source.head.startswith(MAGIC) and (reader := _marked_reader(source)):
         return reader
     table = open_table(source, partial(_fit, source.mapping))
-    meter, weather = MeterColumns(table.headings, source.mapping), WeatherColumns(table.headings, source.mapping)
-    (is_meter, meter_columns), (is_weather, weather_columns) = meter.fit(), weather.fit()
-    if is_meter and (meter.names_energy() or not is_weather):
+    if _is_meter_header(source.mapping, tuple(table.headings)):
         return MeterTable(source, table)
+    meter, weather = MeterColumns(table.headings, source.mapping), WeatherColumns(table.headings, source.mapping)
+    (_, meter_columns), (is_weather, weather_columns) = meter.fit(), weather.fit()
     in_weather_folder = source.name.lower().startswith("weather/")
     if not is_weather and any(parts_in(text, source.zone) & DATE and not text.isdigit() for text in table.headings[:9]):
         raise no_header(table, is_weather=in_weather_folder)
@@ -127,7 +127,7 @@ def _marked_reader(source: Source) -> Reader | None:
         return GreenButton(source)
     if start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in ("{", "[", "]")):
         return open_meteo.open_meteo_json(source)
-    for position, (_, line) in enumerate(first_lines(source)[:8]):
+    for position, (_, line) in enumerate(first_lines(source, 8)):
         if mark := nem12.MARK.match(line):
             return nem12.Nem12(source, mark[1] or mark[2])
         if mark := cmep.MARK.match(line):
@@ -144,7 +144,19 @@ def _marked_reader(source: Source) -> Reader | None:
 
 
 def _fit(mapping: FileMapping, headings: list[str]) -> tuple[bool, int]:
-    return max(MeterColumns(headings, mapping).fit(), WeatherColumns(headings, mapping).fit())
+    return max(_fits(mapping, tuple(headings)))
+
+
+# A folder can hold thousands of small files with one header.
+@lru_cache(maxsize=256)
+def _fits(mapping: FileMapping, headings: tuple[str, ...]) -> tuple[tuple[bool, int], tuple[bool, int]]:
+    return MeterColumns(headings, mapping).fit(), WeatherColumns(headings, mapping).fit()
+
+
+@lru_cache(maxsize=256)
+def _is_meter_header(mapping: FileMapping, headings: tuple[str, ...]) -> bool:
+    (is_meter, _), (is_weather, _) = _fits(mapping, headings)
+    return is_meter and (not is_weather or MeterColumns(headings, mapping).names_energy())
 
 
 def _all_readings(kind: str, readers: Iterable[tuple[Source, Reader]]) -> Iterator[pa.Table]:

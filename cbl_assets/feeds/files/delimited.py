@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import islice
+from functools import cache, partial
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,7 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.arrow_buffers import whole
 from cbl_assets.feeds.files.decoding import Block, blocks, numbered_lines
 from cbl_assets.feeds.files.source import HEAD_BYTES, Source
-from cbl_assets.feeds.files.table import Leniency, Rows, Table, Text, Wanted, rows_of, trimmed
+from cbl_assets.feeds.files.table import Cells, Leniency, Rows, Table, Text, Wanted, rows_of, trimmed
 
 SEPARATORS = ",;\t|"
 HEADER_SEARCH_LINES = 100
@@ -31,6 +31,7 @@ Fit = Callable[[list[str]], tuple[bool, int]]
 
 _DATED = re.compile(r"\d[-/.]\d{1,2}[-/.]\d\d|\b[A-Za-z]{3,9}[- ](\d\d?,? )?20\d\d\b")
 _DATE_CELL = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d\d|(\d\d?[- ][A-Za-z]{3,9}[- ]|[A-Za-z]{3,9} \d\d?,? )20\d\d\b")
+_SEPARATOR_HINT = re.compile(r'"?sep=.?"?\s*$')
 _END = "\0"  # never in the text, so it comes back as a record of its own unless a quote is open
 
 
@@ -49,12 +50,12 @@ def split_line(line: str, separator: str) -> list[str]:
         return []
 
 
-def first_lines(source: Source) -> list[tuple[int, str]]:
-    return list(islice(numbered_lines(source, SAMPLE_BYTES), HEADER_SEARCH_LINES))
+def first_lines(source: Source, count: int = HEADER_SEARCH_LINES) -> list[tuple[int, str]]:
+    return list(islice(numbered_lines(source, SAMPLE_BYTES), count))
 
 
 def delimited_table(source: Source, fit: Fit) -> Table:
-    lines = [(number, line) for number, line in first_lines(source) if not re.match(r'"?sep=.?"?\s*$', line)]
+    lines = [(number, line) for number, line in first_lines(source) if not _SEPARATOR_HINT.match(line)]
     if not lines:
         raise FeedError("The file is empty. Fetch it again, or remove it.")
     header = _given_header(source, lines) if source.mapping.header else _find_header(lines, fit)
@@ -64,7 +65,7 @@ def delimited_table(source: Source, fit: Fit) -> Table:
 
 def _table(source: Source, header: _Header, title: list[list[str]]) -> Table:
     name = "xlsx" if source.is_sheet else "csv"
-    read, sample = partial(_read, source, header), partial(_sample, source, header)
+    read, sample = partial(_read, source, header), _Sampler(source, header)
     text = Text(partial(_body, source, header), lambda how: _table(source, replace(header, leniency=how), title))
     return Table(name, header.headings, read, sample, header.line, title, header.separator, text=text)
 
@@ -163,18 +164,35 @@ def _emptied(block: Block, header: _Header, skipped: Sequence[range]) -> Block:
     return replace(block, content=b"\n".join(lines))
 
 
-def _sample(source: Source, header: _Header, wanted: Wanted) -> Iterator[Rows]:
-    size = HEAD_BYTES if wanted.deep else SAMPLE_BYTES
-    if first := next(_body(source, header, size), None):
-        yield _parse(first, header, wanted)
+class _Sampler:
+    """The first rows are asked for again and again, so their columns of text are parsed once."""
+
+    def __init__(self, source: Source, header: _Header) -> None:
+        self.header = header
+        self.block = cache(lambda deep: next(_body(source, header, HEAD_BYTES if deep else SAMPLE_BYTES), None))
+        self.parsed: dict[tuple[bool, int], Cells] = {}
+
+    def __call__(self, wanted: Wanted, /) -> Iterator[Rows]:
+        if not (block := self.block(wanted.deep)):
+            return
+        if new := [at for at in wanted.positions if (wanted.deep, at) not in self.parsed]:
+            rows = _parse(block, self.header, Wanted(new))
+            self.parsed |= {(wanted.deep, at): cells for at, cells in rows.columns.items()}
+        if columns := {at: self.parsed[wanted.deep, at] for at in wanted.positions}:
+            yield Rows(columns, next(iter(columns.values())).lines)
 
 
 def _read(source: Source, header: _Header, wanted: Wanted) -> Iterator[Rows]:
+    body = _body(source, header, source.block_bytes)
+    first = list(islice(body, 2))
+    if len(first) < 2:  # not worth starting a thread
+        yield from (_parse(block, header, wanted) for block in first)
+        return
     threads = min(pa.cpu_count(), MAX_THREADS)
     ahead: deque[Future[Rows]] = deque()
     pool = ThreadPoolExecutor(threads)
     try:
-        for block in _body(source, header, source.block_bytes):
+        for block in chain(first, body):
             ahead.append(pool.submit(_parse, block, header, wanted))
             if len(ahead) > 2 * threads:
                 yield ahead.popleft().result()

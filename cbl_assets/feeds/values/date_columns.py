@@ -147,7 +147,7 @@ def _date_order(source: Source, table: Table, positions: Collection[int], usual_
     for count, rows in enumerate(table.scan(positions) if positions else ()):
         for cells in rows.columns.values():
             for code, text in enumerate([] if pa.types.is_temporal(cells.array.type) else cells.texts):
-                if not (numbers := day_and_month(text)):
+                if text[4:5] == "-" == text[7:8] or not (numbers := day_and_month(text)):
                     continue
                 first, second, mark = numbers
                 if max(first, second) > 12:

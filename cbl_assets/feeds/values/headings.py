@@ -28,7 +28,7 @@ def says_utc(heading: str) -> bool:
 
 
 def mapped_columns(mapping: FileMapping) -> dict[str, str | tuple[str, ...]]:
-    return {role: headings for role, headings in mapping.columns if headings is not None}
+    return {role: headings for role, headings in vars(mapping.columns).items() if headings is not None}
 
 
 def find_heading(names: Sequence[str], wanted: str) -> int | None:

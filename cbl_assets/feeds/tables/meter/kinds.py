@@ -143,7 +143,7 @@ class Describer:
         said: list[tuple[Section, list[_Cell]]] = [(self.sections[number], []) for number in numbers.tolist()]
         for at, role in self.columns.items():
             cells = [_Cell(role, at, text, self._meaning(at, text)) for text in rows[at].texts]
-            pairs, codes = np.unique(codes.astype(np.int64) * len(cells) + rows[at].encoded[0], return_inverse=True)
+            pairs, codes = _distinct(codes.astype(np.int64) * len(cells) + rows[at].encoded[0], len(said) * len(cells))
             earlier = (divmod(pair, len(cells)) for pair in pairs.tolist())
             said = [(said[before][0], [*said[before][1], cells[own]]) for before, own in earlier]
         kinds, faults = [], {}
@@ -315,3 +315,11 @@ class Describer:
             for at, role in self.columns.items()
         ]
         return len(encode(joined(merged))[1]) == len(encode(joined(written))[1])
+
+
+def _distinct(codes: Ints, limit: int) -> tuple[Ints, Ints]:
+    """The codes that occur, and each row's place among them. Counting is quicker than sorting, if they are few."""
+    if limit > len(codes):
+        return np.unique(codes, return_inverse=True)
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]

@@ -183,6 +183,7 @@ class MeterTable:
         return np.where(is_gap, np.nan, np.nansum(matrix, axis=1))[:, None]
 
     def _first_values(self, values: Values) -> Floats:
+        values = replace(values, positions=values.positions[:: len(values.positions) // 8]) if values.day else values
         rows = opening_rows(self.table, values.positions, self.anchor)
         read = without_bad_rows(rows, partial(self._matrix, values=values)) if rows else iter(())
         return next(read, np.zeros((0, 1))) * self.source.mapping.scale

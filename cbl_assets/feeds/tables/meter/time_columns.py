@@ -176,8 +176,10 @@ class TimeColumns:
 
     def _holds_periods(self, role: str) -> bool:
         texts = self.sample(self.roles[role])[: 4 * _JUDGED_TEXTS] if role in self.roles else []
-        tight_ends = {match[2] for text in texts if (match := TIGHT_PERIOD.fullmatch(text[:100]))}
-        return len(tight_ends) > 2 or any(PERIOD.fullmatch(text[:100]) for text in texts)
+        if any(PERIOD.fullmatch(text[:100]) for text in texts[:3] if text.count(":") > 1):
+            return True
+        tight = (TIGHT_PERIOD.fullmatch(text[:100]) for text in texts if text.count(":") > 1)
+        return len({match[2] for match in tight if match}) > 2
 
     def _settle_neutral_columns(self) -> None:
         roles = self.roles

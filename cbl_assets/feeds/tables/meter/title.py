@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 from cbl_assets.core.feed_settings import Words
 from cbl_assets.feeds.feed import EXPORT
@@ -44,6 +44,7 @@ class Statement:
 class Title:
     def __init__(self, lines: Sequence[Sequence[str]]) -> None:
         self.lines = [list(line) for line in lines if any(line)]
+        self.statement = cache(self._statement)
 
     @cached_property
     def facts(self) -> list[tuple[str, str]]:
@@ -106,7 +107,7 @@ class Title:
         ends = r"\b(interval|period|hour)[ -]end(ing)?\b|\bend of (the |each )?(interval|period|half|hour)"
         return any(re.search(ends, line, re.IGNORECASE) and not phrase(line).has("start") for line in lines)
 
-    def statement(self, own: Words) -> Statement | None:
+    def _statement(self, own: Words) -> Statement | None:
         """The weightiest thing said of what is measured."""
         return max(self._statements(own), key=lambda each: (each.is_sure, each.is_plain), default=None)
 
