@@ -71,6 +71,13 @@ def seeds():
         "date,hour,Air temp,unit,flag,tz,mast\n" + "".join(f"2024-03-10,{n},5{n},°F,ok,,a\n" for n in (0, 1, 3)),
         "meter_id,role,segment,station_id,enrolled_from,enrolled_to\n1,control,a,s,2024-01-01,2024-02-01\n2,,,,,\n",
         PLAIN + "".join(f"A,2024-{day} 0{hour}:00,1\n" for day in ("03-10", "11-03") for hour in (0, 1, 1, 2, 3)),
+        "Meter,7\nstart,Bezug kWh,Status\n2024-07-13 12:00,1,OK\n\nMeter,8\nstart,Einspeisung kWh,Status\n"
+        "2024-07-13 12:00,2,geschätzt\n",
+        "MPR,Serial,Register,timestamp,kW,Factor\n"
+        + "".join(
+            f"1,K7,{way},2024-07-13 0{n // 2}:{n % 2 * 3}0,1.{n},1\n" for n in range(1, 9) for way in ("E1", "B1")
+        ),
+        "Year,Month,Day,Hour,Minute,Peak kWh,Off-peak kWh\n2024,7,13,12,0,1,\n2024,7,13,12,30,,2\n",
     ]
     noon = datetime(2024, 7, 13, 12)
     return [text.encode() for text in texts] + [

@@ -16,7 +16,7 @@ from cbl_assets.feeds.values.headings import Headings
 from cbl_assets.feeds.values.numbers import is_absent, is_number
 from cbl_assets.feeds.values.quality_flags import ACTUAL, known_grade
 from cbl_assets.feeds.values.units_and_directions import register_code
-from cbl_assets.feeds.values.vocabulary import Phrase, phrase
+from cbl_assets.feeds.values.vocabulary import Phrase, phrase, words
 
 JUDGED_TEXTS = 200  # a column with more distinct values than this holds no flags or codes
 SECOND_ID = "second_id"
@@ -39,7 +39,6 @@ _ROLE_OF_TOPIC = {
     "direction": "direction",
     "unit": "unit",
     "register": "channel",
-    "commodity": "type",
 }
 _HARMLESS = ("aside", "money", "other", "date", "time")
 _ID_TOPICS = ("meter", "id", "serial", "account", "phase")
@@ -63,7 +62,7 @@ class Accounts:
         self, source: Source, table: Table, columns: Headings, anchor: int, unrelated: Collection[str] = ()
     ) -> None:
         self.source, self.table, self.anchor = source, table, anchor
-        self.harmless = (*_HARMLESS, *unrelated)
+        self.unrelated, self.harmless = unrelated, (*_HARMLESS, *unrelated)
         self.uses = dict.fromkeys(columns.ignored, "not read: the mapping ignores it")
         self.watched: list[int] = []  # to be read with the rest and shown to `watch`
 
@@ -79,7 +78,8 @@ class Accounts:
             heading, texts = self.table.headings[at], _filled(cells)
             said = phrase(heading)
             is_harmless = said.stresses(*self.harmless) and not _names_a_code(said)
-            shown = _shown_by_cells(texts, is_harmless)
+            is_about_other = said.has("other", "money", *self.unrelated) and said.has("quality")  # "gas status"
+            shown = None if is_about_other else _shown_by_cells(texts, is_harmless and not said.says_just("commodity"))
             role = (None if is_harmless else _said_by_heading(said, texts, shown)) or shown
             if role:
                 found.append(Suspect(at, heading, role, texts, role == shown and _are_telling(role, texts)))
@@ -123,7 +123,9 @@ def _filled(cells: Cells) -> list[str]:
 
 
 def _are_telling(role: str, texts: Sequence[str]) -> bool:
-    """B1 and B2 alone could be buildings."""
+    """B1 and B2 alone could be buildings, and "gas" the heating."""
+    if role == "type":
+        return False
     return role != "channel" or len({text[:1] for text in texts}) > 1 or max(map(len, texts)) > 2
 
 
@@ -137,7 +139,8 @@ def _said_by_heading(said: Phrase, texts: Sequence[str], shown: str | None) -> s
     are_amounts = any(re.search(r"\d[.,]\d", text) for text in texts) and all(map(is_number, texts))
     for topic, role in _ROLE_OF_TOPIC.items():
         # "Total Units" and "Register Read" hold amounts, and say nothing of the other columns.
-        if said.has(topic) and (role in ("multiplier", "timezone") or not are_amounts):
+        is_address = role == "unit" and said.has("id") and shown != "unit"  # "Unit Number"
+        if said.has(topic) and not is_address and (role in ("multiplier", "timezone") or not are_amounts):
             return role if role == "multiplier" or shown in (None, SECOND_ID) else shown
     if said.has("import", "usage") and said.has("export", "generation") and not are_amounts:
         return shown or "direction"
@@ -151,6 +154,8 @@ def _shown_by_cells(texts: Sequence[str], is_harmless: bool) -> str | None:
     if len(texts) <= JUDGED_TEXTS:
         if role := _shown_by_words(texts, is_harmless):
             return role
+        if all(map(is_zone, texts)):
+            return "timezone"
         if not is_harmless and (role := _shown_by_codes(texts)):
             return role
     return SECOND_ID if not is_harmless and all(map(_LOOKS_LIKE_ID.fullmatch, texts)) else None
@@ -161,7 +166,10 @@ def _shown_by_words(texts: Sequence[str], is_harmless: bool) -> str | None:
     if all(each.has(*_WAYS) for each in said) or not is_harmless:
         outwards = [each for each in said if each.has("export", "generation")]
         is_contrasted = any(each.has("import", "usage") for each in said)
-        if outwards and (is_contrasted or all(each.has_only(*_WAYS, "value", "symbol", "tariff") for each in outwards)):
+        # With nothing to contrast it, "Solar" is more likely a kind of home.
+        is_kind_of_home = all(words(text) in (("solar",), ("pv",)) for text in texts if phrase(text) in outwards)
+        is_plain = all(each.has_only(*_WAYS, "value", "symbol", "tariff") for each in outwards)
+        if outwards and (is_contrasted or (is_plain and not is_kind_of_home)):
             return "direction"
     if any(each.has("estimated", "missing") and (each.has_only("estimated", "missing", "value")) for each in said):
         return "quality"
@@ -175,8 +183,6 @@ def _shown_by_words(texts: Sequence[str], is_harmless: bool) -> str | None:
 
 
 def _shown_by_codes(texts: Sequence[str]) -> str | None:
-    if all(map(is_zone, texts)):
-        return "timezone"
     codes = [register_code(text) for text in texts]
     if all(codes) and any(code and code.direction for code in codes):
         return "channel"

@@ -20,7 +20,7 @@ from cbl_assets.feeds.tables.reshaping import joined
 from cbl_assets.feeds.values.numbers import is_absent, is_number, rough_number
 from cbl_assets.feeds.values.quality_flags import known_grade
 from cbl_assets.feeds.values.units_and_directions import meaning, register_meaning
-from cbl_assets.feeds.values.vocabulary import UNKNOWN, phrase
+from cbl_assets.feeds.values.vocabulary import phrase
 
 _USES = {
     "meter_id": "the meter id",
@@ -45,6 +45,10 @@ _USES = {
     "date_parts": "part of the date",
     "time_parts": "part of the time",
 }
+_ABOUT_VALUES = (
+    *("quality", "direction", "register", "unit", "commodity", "type", "id", "aside", "meter"),
+    *("value", "symbol", "usage", "import", "export", "generation"),
+)
 _FEWEST_ROW_NUMBERS = 12
 
 
@@ -158,7 +162,7 @@ class FurtherColumns:
 
     def _take(self, suspect: Suspect) -> None:
         at, role, said = suspect.position, suspect.role, phrase(suspect.heading)
-        is_plainly_named = not said.has(UNKNOWN, "account")
+        is_plainly_named = said.says_just(*_ABOUT_VALUES)
         if role == "multiplier":
             self.must_stay[at] = suspect
             self.accounts.use(at, "not read: a multiplier of 1")
@@ -167,7 +171,7 @@ class FurtherColumns:
         elif role == "timezone":
             self.columns.roles["timezone"] = at
             self.accounts.use(at, _USES[role])
-        elif role == "quality" and (is_plainly_named or _are_flags(suspect)):
+        elif role == "quality" and (is_plainly_named or self._are_flags(suspect)):
             self.grading[at] = "status"
             self.accounts.use(at, _USES[role])
         elif role == "channel" and (self.describing or suspect.texts) and not _are_registers(suspect):
@@ -179,6 +183,17 @@ class FurtherColumns:
             self.accounts.use(at, _USES[role])
         else:
             raise self.accounts.question(suspect)
+
+    def _are_flags(self, suspect: Suspect) -> bool:
+        """Words such as "estimated" speak for themselves. Letters could be classes of meter, unless one has several."""
+        if None in map(known_grade, suspect.texts):
+            return False
+        if any(len(text) > 2 for text in suspect.texts) or set(suspect.texts) <= {"A"}:
+            return True
+        owners = self.columns.positions("meter_id")
+        rows = opening_rows(self.table, [suspect.position, *owners], self.anchor)
+        pairs = len(joined([rows[at] for at in (suspect.position, *owners)]).unique()) if rows else 0
+        return set(suspect.texts) <= set("AE") and pairs > (len(rows[owners[0]].texts) if rows and owners else 1)
 
     def _may_describe(self, suspect: Suspect) -> bool:
         """Codes such as E1 under a heading that says nothing could be anything."""
@@ -230,13 +245,6 @@ class FurtherColumns:
 def _names_an_owner(suspect: Suspect) -> bool:
     said = phrase(suspect.heading)
     return said.has("meter", "account") and not said.has("serial", "type") and said.has_only("meter", "account", "id")
-
-
-def _are_flags(suspect: Suspect) -> bool:
-    """Words such as "estimated" speak for themselves, but single letters could be anything."""
-    grades = [known_grade(text) for text in suspect.texts]
-    are_words = any(len(text) > 2 for text in suspect.texts) or set(map(str.upper, suspect.texts)) <= set("AE")
-    return None not in grades and are_words
 
 
 def _are_registers(suspect: Suspect) -> bool:

@@ -20,6 +20,7 @@ from cbl_assets.feeds.values.quality_flags import (
     unknown_flag,
     yes_no_grade,
 )
+from cbl_assets.feeds.values.units_and_directions import cell_meaning
 from cbl_assets.feeds.values.vocabulary import is_code, phrase
 
 GRADING_ROLES = ("quality", "estimated", "status", "notes")
@@ -75,9 +76,15 @@ class Grader:
             answers = [replace(answer, likely=likely in answer.keys) for answer in fault.answers]
             raise Unreadable(str(fault), answers) from None
 
-    def grades(self, rows: Rows) -> Ints | None:
-        """The worst quality that any flag gives each value, as rows x 1 or rows x the day's columns."""
-        found = [rows[at].convert(grade, np.int8)[:, None] for at, grade in self.graders.items()]
+    def grades(self, rows: Rows, direction: str | None) -> Ints | None:
+        """The worst quality that any flag gives each value, as rows x 1 or rows x the day's columns.
+
+        `direction` is that of the values if they are one of a pair, which may each have their own column of flags.
+        """
+        own = [
+            at for at in self.graders if not direction or cell_meaning(rows[at].heading).direction in (None, direction)
+        ]
+        found = [rows[at].convert(self.graders[at], np.int8)[:, None] for at in own]
         if self.interval_flags:
             found.append(
                 np.column_stack([rows[at].convert(self.interval_grade, np.int8) for at in self.interval_flags])

@@ -28,7 +28,7 @@ from cbl_assets.feeds.values.units_and_directions import (
     meaning,
     register_meaning,
 )
-from cbl_assets.feeds.values.vocabulary import UNKNOWN, phrase
+from cbl_assets.feeds.values.vocabulary import UNKNOWN, phrase, words
 
 DESCRIBING_ROLES = ("unit", "direction", "channel", "type")
 
@@ -159,6 +159,16 @@ class Describer:
 
     def _meaning(self, position: int, text: str) -> Meaning:
         role = "label" if position in self.labels else self.columns[position]
+        if role == "direction" and len(text) == 1:
+            # Under "Import/Export", I and E are the initials of the heading's words.
+            spelled = [word for word in words(self.table.headings[position]) if word.startswith(text.lower())]
+            is_named = len(spelled) == 1 and register_meaning(spelled[0]) != Meaning()
+            return listed_meaning(text, self.source.mapping.words) or self._of_role(
+                role, spelled[0] if is_named else text
+            )
+        return self._of_role(role, text)
+
+    def _of_role(self, role: str, text: str) -> Meaning:
         said = register_meaning(text) if role in ("direction", "channel") else cell_meaning(text)
         if listed := listed_meaning(text, self.source.mapping.words):
             return replace(listed, unit=said.unit)
@@ -259,9 +269,13 @@ class Describer:
         if said.direction or values.paired or any(not other.meaning.is_usage for other in others):
             return
         if said.is_generation:
-            raise Unreadable(f"{subject} could be export or all that was generated.", self._word_answers(cell, EXPORT))
+            likely = EXPORT if IMPORT in self._column_says(cell) else None
+            raise Unreadable(f"{subject} could be export or all that was generated.", self._word_answers(cell, likely))
         if not others and self._needs_a_way(cell):
-            likely = IMPORT if _PHASE.fullmatch(cell.text) or self._column_says(cell) == {EXPORT} else None
+            is_only_first = self.opening is not None and self.opening[cell.position].texts == ["1"] == [cell.text]
+            likely = (
+                IMPORT if _PHASE.fullmatch(cell.text) or is_only_first or self._column_says(cell) == {EXPORT} else None
+            )
             raise Unreadable(f"{subject} does not say import or export.", self._word_answers(cell, likely))
 
     def _needs_a_way(self, cell: _Cell) -> bool:
@@ -282,7 +296,8 @@ class Describer:
 
     def _word_answers(self, cell: _Cell, likely: str | None) -> list[Answer]:
         ways = [Answer(f"it means {way}", {f"words.{way}": [cell.text]}, way == likely) for way in (IMPORT, EXPORT)]
-        return [*ways, Answer("such rows do not count", {"words.skip": [cell.text]})]
+        ignore = Answer("the column changes nothing", {"ignore_columns": [self.table.reference(cell.position)]})
+        return [*ways, Answer("such rows do not count", {"words.skip": [cell.text]}), *[ignore] * (cell.role == "type")]
 
     def _is_tariff(self, cell: _Cell) -> bool:
         said = phrase(cell.text)

@@ -37,6 +37,7 @@ from cbl_assets.feeds.values.units_and_directions import SYMBOLS, meaning
 from cbl_assets.feeds.values.vocabulary import key, phrase
 from cbl_assets.feeds.values.zones import DAY_S
 
+UNIT_EVIDENCE_CELLS = 1000
 _UNIT_AFTER_ID = re.compile(r"(?i)[\s_-]*[(\[]?\b[km]?wh?\b[)\]]?$|_[km]?wh?$")
 
 
@@ -143,10 +144,11 @@ class MeterTable:
         meter_ids, times = self.ids.of(rows), self.times.of(rows)
         if "hour_number" in self.times.roles:
             times = self.times.numbered(rows, times)
-        channels, grades, pieces = self._numbers(rows), self.grader.grades(rows), []
+        channels, pieces = self._numbers(rows), []
         self.further.watch(rows, channels[0][0])
         for values, (numbers_read, wanted) in zip(self.values.chosen, channels, strict=True):
             kinds = self.describer.kinds(rows, values)
+            grades = self.grader.grades(rows, values.meaning.direction if values.paired else None)
             timed = self.lengths.added(rows, times, meter_ids, values.day, kinds.has_power())
             kwh = kinds.kwh(self._multiplied(rows, numbers_read), timed.minutes)
             per_row = self._row_columns(rows, timed, kinds if values.positions[0] in self._with_channels else None)
@@ -183,8 +185,8 @@ class MeterTable:
         return np.where(is_gap, np.nan, np.nansum(matrix, axis=1))[:, None]
 
     def _first_values(self, values: Values) -> Floats:
-        values = replace(values, positions=values.positions[:: len(values.positions) // 8]) if values.day else values
         rows = opening_rows(self.table, values.positions, self.anchor)
+        rows = rows and rows.where(np.arange(len(rows)) < UNIT_EVIDENCE_CELLS // len(values.positions))
         read = without_bad_rows(rows, partial(self._matrix, values=values)) if rows else iter(())
         return next(read, np.zeros((0, 1))) * self.source.mapping.scale
 

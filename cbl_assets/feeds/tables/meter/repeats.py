@@ -130,7 +130,7 @@ class RepeatCheck:
         for at in positions:
             differs = texts[at][np.searchsorted(lines, earlier)] != texts[at][np.searchsorted(lines, later)]
             distinct = list(dict.fromkeys(texts[at]))
-            is_row_key = len(distinct) == len(lines) and (len(lines) > 8 or at not in self.second_ids)
+            is_row_key = len(distinct) == len(lines) and len(lines) > 8
             if not is_row_key and (differs.any() if at in self.second_ids else differs.mean() > 0.5):
                 return _Teller(at, distinct, differs)
         return None

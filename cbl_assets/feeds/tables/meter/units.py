@@ -11,8 +11,9 @@ from cbl_assets.feeds.files.table import Table
 from cbl_assets.feeds.questions import Answer, Question
 from cbl_assets.feeds.tables.meter.title import Title
 from cbl_assets.feeds.tables.meter.value_columns import Values
-from cbl_assets.feeds.values.units_and_directions import SYMBOLS, Meaning, meaning
+from cbl_assets.feeds.values.units_and_directions import PER_KILO, SYMBOLS, Meaning, meaning
 from cbl_assets.feeds.values.vocabulary import phrase, words
+from cbl_assets.feeds.values.zones import HOUR_S
 
 # As kWh in an interval, a median outside these is no home, shop or factory that writes its values so.
 LEAST_KWH, MOST_KWH, MOST_WHOLE_KWH = 0.003, 2000, 20
@@ -41,9 +42,12 @@ class ColumnUnits:
         return self.found[values.positions[0], stated]
 
     def _unstated(self, values: Values) -> str:
-        totals = {meaning(heading).unit or "w" for heading in self.table.headings if phrase(heading).has("total")}
-        mentioned = self.title.mentioned_units() | (totals - {"w"})
+        headings = enumerate(self.table.headings)
+        totals = {at: unit for at, name in headings if phrase(name).has("total") and (unit := meaning(name).unit)}
+        mentioned = self.title.mentioned_units() | (set(totals.values()) - {"w"})
         if values.day and len(mentioned) == 1 and not self.usual:
+            for at in totals:
+                self._check_against_total(values, at, totals[at])
             return mentioned.pop()
         is_plausible = _is_plausible_as_kwh(self.first_values(values))
         if self.usual and (is_plausible or self.usual != "kWh" or "kwh" in mentioned):
@@ -52,6 +56,19 @@ class ColumnUnits:
             self.source.note("The file gives no unit, so values are taken as kWh (setting: unit).")
             return "kwh"
         raise self._question(values, mentioned, is_plausible)
+
+    def _check_against_total(self, values: Values, position: int, unit: str) -> None:
+        """A day's cells share the unit of its total only if they add up to it."""
+        assert values.day
+        cells, totals = self.first_values(values), self.first_values(Values([position], Meaning()))
+        total = np.nansum(totals[: len(cells)]) / self.source.mapping.scale
+        if total and unit.endswith("h") and not 0.9 < (ratio := np.nansum(cells) / total) < 1.1:
+            hours = values.day.step_s / HOUR_S
+            ratios = {each: PER_KILO[each] / PER_KILO[unit] / (1 if "h" in each else hours) for each in SYMBOLS}
+            likely = next((each for each in SYMBOLS if 0.98 < ratio / ratios[each] < 1.02), None)
+            heading = quoted(self.table.headings[position])
+            cause = f"The file gives no unit but that of {heading}, which is not the day's sum."
+            raise Question(cause, unit_answers(likely), line=self.table.header_line)
 
     def _question(self, values: Values, mentioned: set[str], is_plausible: bool) -> FeedError:
         heading = self.table.headings[values.positions[0]]
@@ -62,6 +79,7 @@ class ColumnUnits:
         names_power = bool({"power", "load", "demand", "leistung", "puissance", "potencia"} & set(words(heading)))
         likely = "kwh" if is_plausible and names_energy and not names_power and not mentioned else None
         doubt = "" if is_plausible else ", and its values are not like those of kWh"
+        mentioned -= set() if is_plausible else {"kwh"}
         answers = unit_answers(mentioned.pop() if len(mentioned) == 1 else likely)
         return Question(f"{subject} has no unit{doubt}.", answers, line=self.table.header_line)
 

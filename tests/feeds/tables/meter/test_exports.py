@@ -147,7 +147,7 @@ READABLE = {
         written("start,L1 kWh,L2 kWh,Total kWh", lambda slot: f"{T},{{u}},1,{slot.used + 1}"),
         net(lambda slot: slot.used + 1),
     ),
-    "gas under any heading": (written("start,Svc,kwh", f"{T},Electric,{{u}}", f"{T},Gas,9"), USED),
+    "gas rows": (written("start,Utility,kwh", f"{T},Electric,{{u}}", f"{T},Gas,9"), USED),
     "a unit under any heading": (written("start,Menge,ME", f"{T},{{wh}},Wh"), USED),
     "a unit below the heading": (written("start,value\n,Wh", f"{T},{{wh}}"), USED),
     "a multiplier of 1": (written("start,kwh,CT ratio", f"{T},{{u}},1.0"), USED),
@@ -158,6 +158,18 @@ READABLE = {
         ),
         USED,
     ),
+    "columns about the home": (
+        written(
+            "start,kwh,heating,meter_type,zone,Unit Number,Utility", f"{T},{{u}},gas,Solar,B1,4B,Town Gas and Light"
+        ),
+        USED,
+    ),
+    "the status of something else": (written("start,kWh,gas (kWh),gas_status", f"{T},{{u}},4,invalid"), USED),
+    "a status for each direction": (
+        written("start,import kWh,import status,export kWh,export status", f"{T},{{u}},valid,,missing"),
+        USED,
+    ),
+    "initials of the heading": (written("start,Import/Export,kwh", f"{T},I,{{u}}", f"{T},E,{{x}}"), BOTH),
     # Titles and sections.
     "a title with the unit": (
         written("AT0099990000000000000000000000001;;\nkWh;;\nDATE_FROM;DATE_TO;VALUE", f"{DOTTED};{END};{{u}}"),

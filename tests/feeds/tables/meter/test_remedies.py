@@ -155,6 +155,19 @@ REFUSED = {
         ["in Wh"],
         USED,
     ),
+    "kW in a day per row whose total is in kWh": (
+        f"{DAY_HEADER},Total kWh\n1,2024-06-17,{','.join(str(slot.used * 2) for slot in DAY)},16.8\n",
+        "not the day's sum",
+        [],
+        USED,
+    ),
+    "Wh under a title's kWh": (written("Total,16.8 kWh\nstart,value", f"{T},{{wh}}"), "no unit", ["in Wh"], USED),
+    "gas under an unknown heading": (
+        written("start,Svc,kwh", f"{T},Power,{{u}}", f"{T},Gas,9"),
+        "'Svc'",
+        ["it does"],
+        USED,
+    ),
     "no header": (written("", f"1700001,{END},{{u}}"), "No header", ["in kWh"], USED),
     "stamps that may be ends": (
         written("timestamp,kwh", f"{END},{{u}}", slots=TWO_DAYS),
