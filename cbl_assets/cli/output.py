@@ -17,7 +17,8 @@ def plain(text: object) -> str:
 
 
 def say(text: str = "", indent: str = "") -> None:
-    """Wrapped on a terminal; one line otherwise, for logs and grep."""
+    """Wrapped on a terminal; one line otherwise, for logs and grep. A mapping to paste keeps its lines."""
+    text, heading, mapping = text.partition("\n\n[[feeds.files]]\n")
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else sys.maxsize
     hanging = " " * len(indent)
     print(
@@ -29,6 +30,7 @@ def say(text: str = "", indent: str = "") -> None:
             break_on_hyphens=False,
             break_long_words=False,
         )
+        + plain(heading + mapping)
     )
 
 

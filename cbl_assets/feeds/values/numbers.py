@@ -19,6 +19,7 @@ ABSENT = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null"
 LARGEST = 1e12
 
 _MARKS = {".": "point", ",": "comma"}
+_AS_ASCII = str.maketrans("−－０１２３４５６７８９．，", "--0123456789.,")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPS = " \xa0\u202f\u2009'’"
 _FORMS = {
@@ -51,7 +52,7 @@ def plain_number(text: str, decimal: str | None) -> str | None:
     if is_absent(text):
         return None
     written = text
-    text = text.removeprefix("'").replace("−", "-")
+    text = text.removeprefix("'").translate(_AS_ASCII)
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
         text = "-" + text.removesuffix("-").strip("()")
     if len(text) > 100 or not _FORMS[decimal or "."].fullmatch(text) or (decimal is None and "," in text):

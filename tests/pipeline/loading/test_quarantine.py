@@ -131,3 +131,20 @@ def test_a_meter_with_two_series_is_found_far_down_a_long_file(tmp_path, mapping
     limits = FeedSettings(files=[{"pattern": "*", **mapping}])
     found = _quarantined(open_feed(path, timezone="UTC", settings=limits), Clock("UTC"), limits)
     assert {row["meter_id"] for row in found if "Times recur" in row["cause"]} == meters
+
+
+def test_the_mapping_that_status_prints_for_a_rejected_file_loads_it(site):
+    site.write("meter/a.csv", [f"{HEADER},Multiplier", *(f"{row},60" for row in whole("x", [1]))])
+    site.load()
+    printed = cbl("status", site.root).output
+    mapping = printed[printed.index("\n[[feeds.files]]\n") :].partition("\n\n")[0]
+    with (site.root / "cbl.toml").open("a") as settings:
+        settings.write(f"{mapping}\n")
+    assert site.load().stored("select sum(reported_kwh) from readings") == [(48 * 60,)]
+
+
+def test_an_interval_that_changes_at_noon_is_loaded_stretch_by_stretch(site):
+    halves = [f"x,{day(1)} {n // 2:02}:{n % 2 * 30:02},2" for n in range(24)]
+    quarters = [f"x,{day(1)} {n // 4:02}:{n % 4 * 15:02},1" for n in range(48, 96)]
+    site.write("meter/a.csv", [HEADER, *halves, *quarters])
+    assert site.load().stored("select reported_kwh, count(*) from readings group by all") == [(4, 24)]

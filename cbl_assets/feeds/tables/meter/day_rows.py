@@ -60,22 +60,24 @@ def is_flag_label(label: str) -> bool:
 
 
 def flags_beside(headings: Sequence[str], runs: Runs, ignored: Collection[int]) -> dict[int, int]:
-    """For each of a day's columns that has one, its column of quality flags: the next, or its match in another run."""
+    """The column of quality flags of each of a day's columns: the one beside it, or its match in another run."""
     flag_runs = [[at for at, _ in run] for (label, _), run in runs.items() if is_flag_label(label)]
     found: dict[int, int] = {}
     for (label, _), run in runs.items():
         positions = [] if is_flag_label(label) else [at for at, _ in run]
-        following = [at + 1 for at in positions if at + 1 < len(headings) and at + 1 not in (*positions, *ignored)]
-        labels = {re.sub(r"[\W\d_]", "", headings[at]) for at in following}
-        if (
-            len(following) == len(positions)
-            and len(labels) == 1
-            and all(not each or is_flag_label(each) for each in labels)
-        ):
-            found |= zip(positions, following, strict=True)
+        beside = [[at + side for at in positions] for side in (1, -1)]
+        if flags := next((each for each in beside if _are_flags(headings, each, {*positions, *ignored})), None):
+            found |= zip(positions, flags, strict=True)
         elif len(flag_runs) == 1 and len(flag_runs[0]) == len(positions):
             found |= zip(positions, flag_runs[0], strict=True)
     return found
+
+
+def _are_flags(headings: Sequence[str], positions: list[int], taken: set[int]) -> bool:
+    if not positions or not all(0 <= at < len(headings) and at not in taken for at in positions):
+        return False
+    label, *others = {re.sub(r"[\W\d_]", "", headings[at]) for at in positions}
+    return not others and (not label or is_flag_label(label))
 
 
 def _label(before: str, after: str) -> str:

@@ -97,7 +97,7 @@ class FurtherColumns:
             use(at, _why_passed_over(self.table.headings[at], bool(columns.positions("kwh", "import_kwh"))))
         for role, positions in columns.several.items():
             twins = {columns.keys[at] for at in positions}
-            for at in (at for at in columns.free if columns.keys[at] in twins and role in columns.mapped):
+            for at in (at for at in columns.free if columns.keys[at] in twins and role not in GRADING_ROLES):
                 use(at, "not read: the mapping names another column with this heading")
         for role, positions in ({role: [at] for role, at in columns.roles.items()} | columns.several).items():
             for at in positions if role in _USES and (role in columns.roles or "_parts" in role) else ():

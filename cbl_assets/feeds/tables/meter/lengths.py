@@ -53,7 +53,7 @@ class RowLengths:
     def _where_it_changes(self, times: Times, meter_ids: pa.Array) -> Times:
         """The loader finds one length for each day by itself, so it is only told of meters whose length changes."""
         if not self.may_change and self.rows_seen < WATCHED_ROWS:
-            self.may_change = shows_two_steps(meter_ids, times.seconds)
+            self.may_change = shows_two_steps(meter_ids, times.seconds[:WATCHED_ROWS])
             self.rows_seen += len(meter_ids)
         if not self.may_change:
             return times

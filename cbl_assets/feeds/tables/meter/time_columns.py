@@ -7,6 +7,7 @@ from functools import cache
 from cbl_assets.core.errors import FeedError
 from cbl_assets.feeds.files.source import quoted
 from cbl_assets.feeds.files.table import Table, Wanted
+from cbl_assets.feeds.tables.data_rows import is_remark
 from cbl_assets.feeds.tables.meter.columns import DATE_PARTS, TIME_ROLES, MeterColumns
 from cbl_assets.feeds.tables.reshaping import with_joined_column
 from cbl_assets.feeds.values.date_spellings import DATE, TIME, parts_in
@@ -44,7 +45,9 @@ class TimeColumns:
     def _sample(self, position: int) -> list[str]:
         if position in self.table.nested:
             return []
-        return [text for rows in self.table.sample(Wanted([position])) for text in rows[position].texts if text]
+        texts = (text for rows in self.table.sample(Wanted([position])) for text in rows[position].texts if text)
+        heading = self.table.headings[position]
+        return [text for text in texts if text[0].isdigit() or not (text == heading or is_remark(text))]
 
     def holds(self, role: str, pattern: str) -> bool:
         return role in self.roles and any(re.search(pattern, text[:100]) for text in self.sample(self.roles[role]))
@@ -53,7 +56,7 @@ class TimeColumns:
         """Which of DATE and TIME most of a column's first cells have."""
         texts = self.sample(position)[:_JUDGED_TEXTS]
         found = [parts_in(period[1] if (period := PERIOD.fullmatch(text[:100])) else text, UTC) for text in texts]
-        return sum(part for part in (DATE, TIME) if 2 * sum(bool(each & part) for each in found) > len(found))
+        return sum(part for part in (DATE, TIME) if 2 * sum(bool(each & part) for each in found) >= max(len(found), 1))
 
     def _has(self, role: str, part: int) -> bool:
         return role in self.roles and bool(self._parts(self.roles[role]) & part)

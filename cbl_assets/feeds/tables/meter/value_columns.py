@@ -198,7 +198,7 @@ class ValueColumns:
             answers.append(Answer("they add up", {"columns.kwh": self._references(imports)}, are_parts))
             answers.append(self._per_meter([each.positions[0] for each in imports]))
         answers += [
-            Answer(f"only {quoted(self._name(each))} counts", {"columns.kwh": self._references([each])})
+            Answer(f"only {quoted(self._references([each]))} counts", {"columns.kwh": self._references([each])})
             for each in found[:4]
         ]
         return Question(cause, answers, line=self.line)
@@ -218,7 +218,7 @@ class ValueColumns:
         fractional = [at for at in numeric if (np.nan_to_num(self._matrix([at])) % 1).any()]
         answers = [
             Answer(
-                f"{quoted(self.columns.names[at])} holds the readings",
+                f"{quoted(self.table.reference(at))} holds the readings",
                 {"columns.kwh": self.table.reference(at)},
                 likely=[at] == (fractional or numeric) and not phrase(self.columns.names[at]).has("weather"),
             )

@@ -57,6 +57,7 @@ READABLE = {
         written("cups;fecha;hora;consumo_kWh", lambda slot: f"E;2024/06/17;{slot.number + 1:02}:00;{{u}}", slots=HOURS),
         BY_HOUR,
     ),
+    "one date and a total": (written("Startdatum;Startuhrzeit;kWh", "{s:%d.%m.%Y;%H:%M};{u}") + "Summe;;16.8\n", USED),
     # Starts, ends and lengths.
     "ends": (written("meter,timestamp,kwh", f"A,{END},{{u}}"), USED),
     "ends, newest first": (written("meter,timestamp,kwh", f"A,{END},{{u}}", slots=DAY[::-1]), USED),
@@ -282,9 +283,13 @@ def test_flags_are_honoured(read, heading, flags):
     assert found[45:] == [(DAY[45].used, False), (DAY[46].used, True), (None, False)]
 
 
-def test_a_flag_beside_each_interval_of_a_day(read):
-    cell = lambda slot: f"{slot.used},{'E' if slot.number == 5 else 'A'}"  # noqa: E731
-    rows = read.rows(day_row("MPAN,Date", "1,2024-06-17", lambda slot: f"{slot.start:%H:%M},Type", cell), zone=ZONE)
+@pytest.mark.parametrize("pair", ["{0},{1}", "{1},{0}"])
+def test_a_flag_beside_each_interval_of_a_day(read, pair):
+    headings, cells = across(
+        lambda slot: pair.format(f"{slot.start:%H:%M}", "Type"),
+        lambda slot: pair.format(slot.used, "E" if slot.number == 5 else "A"),
+    )
+    rows = read.rows(f"MPAN,Date,{headings}\n1,2024-06-17,{cells}\n", zone=ZONE)
     assert as_settled(rows) == {"1": USED}
     assert [row["estimated"] for row in rows] == [n == 5 for n in range(48)]
 
