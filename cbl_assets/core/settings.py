@@ -112,6 +112,7 @@ class SettlementSettings(Frozen):
     min_reduction_kwh: float = Field(default=0, ge=0)
     max_payment: Decimal | None = Field(default=None, gt=0, lt=10**12)
     group_size: int = Field(default=1, ge=1, le=1000)
+    group_by: Literal["random", "predictability"] = added("random")
     allow_estimated: bool = False
     participation: Literal["opt_out", "opt_in"] = added("opt_out")
     per: Literal["event", "interval"] = added("event")  # where the floor at zero, or the curve, applies
@@ -128,6 +129,8 @@ class SettlementSettings(Frozen):
                 ),
                 f"{rule} {on_curve}": self.curve and self.rule != "standard",
                 f"min_reduction_kwh {on_curve}": self.curve and self.min_reduction_kwh,
+                "group_by has no effect unless group_size is above 1": self.group_by != "random"
+                and self.group_size == 1,
                 "group_size cannot go with curve. Give the meters a resource_id in the meters file instead": (
                     self.curve and self.group_size > 1
                 ),

@@ -1,5 +1,6 @@
 """How a baseline's error falls when meters are grouped: Schwarz et al. (2020), section 5.2, tables 7 to 10."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -65,12 +66,15 @@ def group_accuracy(
     clusters: Ints,
     models: list[Any],
     most_meters: int | None = None,
+    *,
+    by_cluster: bool = False,
 ) -> Columns:
     """Errors of baselines made from groups' summed load, in kWh per member and interval, by grouping and size.
 
     `clusters` has one entry per meter of `sample`, and `models[i]` is the pooled model for `windows[i]`, or None.
     `groups` is the number in one draw, and `coverage` the share of their windows that could be scored.
     By default at most 300 meters are grouped, five times; for a method that is not quick, 20, once.
+    `by_cluster` adds rows for the groups that lie wholly in one `cluster` (tables 8 and 9); it is NaN in the others.
     """
     if not windows or not len(sample):
         return _table([])
@@ -84,10 +88,29 @@ def group_accuracy(
         return _table([])
     trial = replace(trial, cases=[trial.cases[case] for case in cases])
     members = trial.needed_days(sample).meters(candidates[rows])
-    errors = _grouped_errors(trial, members, clusters[candidates[rows]], draws)
+    clusters = clusters[candidates[rows]]
+    shuffles = [seeded_order(members.meter_ids, seed=draw + 1) for draw in range(draws)]
+    errors = _grouped_errors(trial, members, clusters, shuffles)
     errors |= {(grouping, 1): alone[rows][:, cases] for grouping in GROUPINGS}
     scored = [key for key in sorted(errors) if errors[key][..., 2].any()]
-    return _table([_row(grouping, size, len(rows) // size, errors[grouping, size]) for grouping, size in scored])
+    found = [_row(grouping, size, len(rows) // size, errors[grouping, size]) for grouping, size in scored]
+    if not by_cluster:
+        return _table(found)
+    found = [(*row, np.nan) for row in found]
+    for grouping, size in scored:
+        if grouping == "predictability":
+            found += _cluster_rows(errors[grouping, size], size, clusters, shuffles[: 1 if size == 1 else None])
+    return _table(found) | {"cluster": np.array([row[-1] for row in found], float)}
+
+
+def _cluster_rows(errors: Floats, size: int, clusters: Ints, shuffles: list[Ints]) -> Iterator[tuple[Any, ...]]:
+    """From the errors of the groups that `_deal` makes of each shuffle in turn, or for size 1 of the meters."""
+    dealt = np.concatenate([np.sort(clusters[order[: len(order) // size * size]]) for order in shuffles])
+    members = (clusters if size == 1 else dealt).reshape(-1, size)
+    for cluster in np.unique(clusters[clusters > 0]):
+        within = (members == cluster).all(axis=1)
+        if errors[within, :, 2].any():
+            yield *_row("predictability", size, math.ceil(within.sum() / len(shuffles)), errors[within]), cluster
 
 
 def _complete_block(scored: np.ndarray, places: int) -> tuple[Ints, Ints]:
@@ -98,16 +121,17 @@ def _complete_block(scored: np.ndarray, places: int) -> tuple[Ints, Ints]:
     return np.flatnonzero(complete[:, last])[:places], np.sort(best_first[: last + 1])
 
 
-def _grouped_errors(trial: _Trial, members: Panel, clusters: Ints, draws: int) -> dict[tuple[str, int], Floats]:
+def _grouped_errors(
+    trial: _Trial, members: Panel, clusters: Ints, shuffles: list[Ints]
+) -> dict[tuple[str, int], Floats]:
     """By grouping and size above 1, the errors of all the draws' groups."""
     keys = [(grouping, size) for grouping in GROUPINGS for size in GROUP_SIZES[1:] if size <= len(members)]
     if not keys:
         return {}
-    shuffles = [seeded_order(members.meter_ids, seed=draw + 1) for draw in range(draws)]
     cohorts = dict(zip(GROUPINGS, (np.zeros_like(clusters), clusters), strict=True))
     sums = (summed(members, _deal(order, cohorts[grouping], size)) for grouping, size in keys for order in shuffles)
     errors = np.concatenate([trial.errors(batch) for batch in _batches(sums)])
-    ends = np.cumsum([len(members) // size * draws for _, size in keys])
+    ends = np.cumsum([len(members) // size * len(shuffles) for _, size in keys])
     return dict(zip(keys, np.split(errors, ends[:-1]), strict=True))
 
 

@@ -18,9 +18,14 @@ MAX_ESTIMATED_SHARE = 0.2
 _TINY_KWH = 1e-9
 
 
-def form_groups(meter_ids: Texts, cohort: Ints, size: int) -> Ints:
-    """A group number from 0 for each meter. Groups stay within a cohort, and its last one takes the remainder."""
+def form_groups(meter_ids: Texts, cohort: Ints, size: int, cluster: Ints | None = None) -> Ints:
+    """A group number from 0 for each meter. Groups stay within a cohort, and its last one takes the remainder.
+
+    Given clusters, a cohort is dealt one cluster after another, and what remains of one is completed from the next.
+    """
     shuffled = seeded_order(meter_ids)
+    if cluster is not None:
+        shuffled = shuffled[np.argsort(cluster[shuffled], kind="stable")]
     order = shuffled[np.argsort(cohort[shuffled], kind="stable")]
     _, starts, which, counts = np.unique(cohort[order], return_index=True, return_inverse=True, return_counts=True)
     groups = np.maximum(counts // size, 1)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from cbl_assets.baselines.points import ratio
 from cbl_assets.core.arrays import Bools, Columns
 from cbl_assets.study.trials import Trial
 
@@ -46,3 +47,24 @@ def meter_scores(trial: Trial, common: Bools) -> Columns:
 def opi(mae_kwh: float, bias_kwh: float) -> float:
     """The overall performance index of Schwarz et al. (2020), eq. 3, with equal weights."""
     return (mae_kwh + abs(bias_kwh)) / 2
+
+
+def song_indices(scores: Columns) -> Columns:
+    """Song eq. 7 to 9 for each meter, from its `meter_scores`; NaN for a meter without load."""
+    rrmse = ratio(np.sqrt(scores["squared_error"] * scores["intervals"]), scores["gross_load_kwh"], np.nan)
+    are = ratio(scores["relative_error"], scores["nonzero_intervals"], np.nan)
+    return {"rrmse": rrmse, "are": are, "relative_opi": (rrmse + np.abs(are)) / 2}
+
+
+def interval_totals(trial: Trial, common: Bools) -> Columns:
+    """A row per window and interval, summed over the meters in whole steps, so that shards add up exactly."""
+    counted = (common & trial.served)[..., None]
+    baseline, load = (np.where(counted, kwh, 0) for kwh in (trial.baseline_kwh, trial.load_kwh))
+    window, interval = np.indices(load.shape[1:]).reshape(2, -1)
+    return {
+        "window": window,
+        "interval": interval,
+        "meters": counted.sum(axis=(0, 2))[window],
+        "baseline_millionths": np.rint(baseline * 10**6).astype(np.int64).sum(axis=0).ravel(),
+        "load_millionths": np.rint(load * 10**6).astype(np.int64).sum(axis=0).ravel(),
+    }

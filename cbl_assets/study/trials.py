@@ -57,7 +57,12 @@ class Contender:
         baseline_kwh, load_kwh = np.empty(shape), np.empty(shape)
         for number, (window, model) in enumerate(zip(self.windows, self.models, strict=True)):
             baseline_kwh[:, number] = estimate(self.method, panel, window, self.controls, model).kwh
-            kwh, measured = panel.actual(window)
-            known = np.asarray(measured.all(axis=1) & panel.days(window.day, window.last_day).sound.all(axis=1))
-            load_kwh[:, number] = np.where(known[:, None], kwh, np.nan)
+            load_kwh[:, number] = known_load(panel, window)
         return Trial(baseline_kwh, load_kwh)
+
+
+def known_load(panel: Panel, window: Window) -> Floats:
+    """Meters x intervals; NaN throughout unless every interval was measured, on sound days."""
+    kwh, measured = panel.actual(window)
+    known = np.asarray(measured.all(axis=1) & panel.days(window.day, window.last_day).sound.all(axis=1))
+    return np.where(known[:, None], kwh, np.nan)

@@ -16,7 +16,6 @@ from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.columns import to_numpy, to_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import IS_PAID
-from cbl_assets.warehouse.engine import literal
 
 STUDY_ASSETS = ("proxy_days", "method_trials", "meter_profiles", "group_accuracy", "responders", "spending")
 
@@ -135,9 +134,3 @@ def measured_events(warehouse: Warehouse) -> dict[str, tuple[int, list[str]]]:
     paid_by = dict(warehouse.rows("select event_id, list(distinct method) from settlements group by all"))
     lengths = warehouse.rows("select event_id, len(starts_at) from event_intervals")
     return {event_id: (length, sorted(paid_by.get(event_id, []))) for event_id, length in lengths}
-
-
-def paid_baselines_query(event_ids: Iterable[str]) -> str:
-    """For a shard to read: the baselines on which these events were paid."""
-    return f"""select b.* from baselines as b semi join (from settlements where status <> 'held')
-        using (event_id, meter_key, method) where event_id in ({", ".join(map(literal, event_ids)) or "null"})"""

@@ -86,3 +86,16 @@ def test_the_number_of_meters_is_bounded():
 @pytest.mark.parametrize(("meters", "days", "rows"), [(0, [14], 0), (3, [], 0), (3, [0], 0), (1, [14], 2)])
 def test_too_little_to_group(meters, days, rows):
     assert len(study(panel_of(noise(meters)), days)) == rows
+
+
+def test_each_cluster_has_its_own_errors_at_every_size():
+    clusters, kwh = np.arange(23) % 2 + 1, np.ones((23, 15, 24))
+    kwh[:, 14] += clusters[:, None]
+    panel = panel_of(kwh)
+    window = Window.between(panel.clock, panel.calendar.day(14), 16, 20)
+    table = group_accuracy(
+        resolve("last_10"), panel, panel.meters(slice(0)), [window], clusters, [None], by_cluster=True
+    )
+    within = ~np.isnan(table["cluster"])
+    assert table["mae_kwh"][within] == pytest.approx(table["cluster"][within])
+    assert table["group_size"][table["cluster"] == 1].tolist() == list(range(1, 11))

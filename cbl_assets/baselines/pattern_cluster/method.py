@@ -65,7 +65,7 @@ class _Adjustment:
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class PatternFit:
     pattern: Pattern
     weights: Floats
     smoothed_kwh: Floats
@@ -130,10 +130,10 @@ class PatternCluster(PerMeter):
         """Each day's share of the unadjusted baseline. Days are latest first."""
         return average_weights(self.average, days, daily_kwh, self._averaged, self._latest, self.min_days, self.alpha)
 
-    def _fit(self, history: History) -> _Fit:
+    def _fit(self, history: History) -> PatternFit:
         return self.fit_within(history, self.pattern(history))
 
-    def fit_within(self, history: History, pattern: Pattern) -> _Fit:
+    def fit_within(self, history: History, pattern: Pattern) -> PatternFit:
         """Step 5."""
         sample, sensitive = pattern.sample, pattern.weather_sensitive
         weights = self.weights(pattern.days, pattern.daily_kwh)
@@ -155,7 +155,7 @@ class PatternCluster(PerMeter):
                 "adjustment": np.where(sensitive, adjustment.kind, "none"),
             },
         )
-        return _Fit(pattern, weights, smoothed_kwh, adjustment, prediction)
+        return PatternFit(pattern, weights, smoothed_kwh, adjustment, prediction)
 
     def pattern(self, history: History) -> Pattern:
         """Steps 1 to 4."""
@@ -212,7 +212,7 @@ class PatternCluster(PerMeter):
             self.adjustment, adjusted, (actual, usual, amount), wording, lead_up.readings, lead_up.needed
         )
 
-    def _account(self, history: History, fit: _Fit) -> Explanation:
+    def _account(self, history: History, fit: PatternFit) -> Explanation:
         pattern = fit.pattern
         smoothed_kwh, total_kwh = (event_total(history, kwh[0]) for kwh in (fit.smoothed_kwh, fit.prediction.kwh))
         rank = "highest" if self.average == "high" else "middle"
@@ -250,7 +250,7 @@ def _by_temperature(
     )
 
 
-def _day_verdicts(history: History, fit: _Fit) -> tuple[DayVerdict, ...]:
+def _day_verdicts(history: History, fit: PatternFit) -> tuple[DayVerdict, ...]:
     sample, used = fit.pattern.sample, fit.pattern.sample.spread(fit.weights > 0)[0]
     weights = dict(zip(sample.days[0].tolist(), fit.weights[0], strict=True))
     in_pattern = sample.spread(fit.pattern.days)[0]
@@ -266,7 +266,7 @@ def _day_verdicts(history: History, fit: _Fit) -> tuple[DayVerdict, ...]:
     return verdicts(history, used, why)
 
 
-def _pattern_steps(fit: _Fit) -> list[str]:
+def _pattern_steps(fit: PatternFit) -> list[str]:
     learned = {name: values[0] for name, values in fit.prediction.learned.items()}
     degree = learned["coincidence_degree"]
     found = "are too few to compare" if np.isnan(degree) else f"coincide to a degree of {degree:.2f}"

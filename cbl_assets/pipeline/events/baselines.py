@@ -20,6 +20,7 @@ from cbl_assets.pipeline.events.event_terms import terms_of_event
 from cbl_assets.pipeline.events.measure import Measure
 from cbl_assets.pipeline.events.paid_together import pool_name
 from cbl_assets.pipeline.events.participants import Call
+from cbl_assets.pipeline.events.period_clusters import fix_clusters
 from cbl_assets.pipeline.events.tariffs import needs_intervals
 from cbl_assets.pipeline.events.traces import trace_events
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
@@ -31,7 +32,7 @@ from cbl_assets.settlement.evidence import EVIDENCE_DAYS
 from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_rise
 from cbl_assets.settlement.periods import period_of
 from cbl_assets.settlement.rules import PERIOD_RULES
-from cbl_assets.study.auto import Choice
+from cbl_assets.study.auto import CLUSTER_DAYS, Choice
 from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_due_day, last_finished_day, read_calendar, read_events, verdicts
@@ -93,6 +94,7 @@ class _Measurer:
         closed = frozen or window.day <= (closed_through(warehouse) or date.min)
         start = period_start(warehouse, terms, window.day)
         choice = self._choice(terms, start)
+        fix_clusters(warehouse, self.runner, terms, start)
         paying = methods_named(terms, choice.names)
         compared = () if closed else settings.baseline.compare
         methods = methods_named(settings, compared) | paying
@@ -216,4 +218,6 @@ def _reads_from(terms: Terms, day: date, days_back: int, period_start: date) -> 
     if terms.baseline.method == "auto" or (settlement.rule == "threshold" and settlement.threshold_rate == "auto"):
         return date.min
     first = day - days_back * DAY
+    if settlement.group_by == "predictability":
+        return min(first, period_start - CLUSTER_DAYS * DAY)
     return min(first, period_start) if settlement.group_size > 1 else first

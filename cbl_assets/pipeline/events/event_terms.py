@@ -18,7 +18,7 @@ from cbl_assets.warehouse.payments.terms import (
     unfix_withdrawn,
 )
 
-_NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size")
+_NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size", "group_by")
 # These cannot go with netting, or decide how all of a period's events are added up.
 _NETTING_FORM = ("per", "curve", "held_members")
 # An `auto` setting looks at a year of proxy days before the period, and each of those at up to a year of history.

@@ -21,6 +21,7 @@ from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.feeds.supplied import supplied_in
 from cbl_assets.warehouse.meters import cohorts
 from cbl_assets.warehouse.payments.calls import called_meters, keys_taking_part
+from cbl_assets.warehouse.payments.period_clusters import read_clusters
 from cbl_assets.warehouse.readings.panels import Shard
 
 # A shard is measured once for each calendar in it. Beyond this many, that costs more than reading scattered meters.
@@ -82,9 +83,10 @@ class Call:
         the period for which they are enrolled, so a meter that joins or leaves later changes nobody else's group.
         """
         members, keys = cohorts(self.warehouse, period_start, self.window.day), to_numpy(meters["meter_key"])
-        group = form_groups(
-            to_numpy(members["meter_id"]), to_numpy(members["cohort"]), self.terms.settlement.group_size
-        )
+        settlement, clusters = self.terms.settlement, None
+        if settlement.group_by == "predictability":
+            clusters = read_clusters(self.warehouse, period_start, to_numpy(members["meter_key"]))
+        group = form_groups(to_numpy(members["meter_id"]), to_numpy(members["cohort"]), settlement.group_size, clusters)
         member_keys, leaders = to_numpy(members["meter_key"]), np.unique(group, return_index=True)[1]
         grouped, units = to_numpy(meters["resource_id"].is_null()) & np.isin(keys, member_keys), keys.copy()
         units[grouped] = member_keys[leaders][group][positions(keys[grouped], member_keys)]
