@@ -1,7 +1,9 @@
 """Each chart: a function that draws some rows on one set of axes."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from math import ceil, nan
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +18,10 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#00875f", "#b5588c", "#8b95a3"
 _RULES = {"standard": (PURPLE, "s"), "threshold": (GREY, "^"), "net": (BLUE, "D"), "verified": (GREEN, "o")}
+_LINES: list[dict[str, Any]] = [
+    {"color": colour, "linestyle": style}
+    for colour, style in ((ORANGE, "-"), (BLUE, "--"), (GREEN, "-."), (PURPLE, ":"))
+]
 _LONGEST_NAME = 17
 
 
@@ -171,6 +177,67 @@ def responder_shares(axes: "Axes", tenths: list[Row]) -> None:
     axes.set_xlabel("Tenths, from most to least regular days")
     _scale(axes, "Share of participants", percent=True)
     axes.legend(loc="lower center", bbox_to_anchor=(0.45, -0.36), ncols=3)
+
+
+def daily_errors(axes: "Axes", rows: list[Row]) -> None:
+    for (method, days), look in zip(groupby(rows, itemgetter("method")), _LINES, strict=False):
+        errors, shares = np.array([(row["rmse_kwh"], row["cumulative_share"]) for row in days]).T
+        axes.step([errors[0], *errors], [0, *shares], where="post", label=_short(method), **look)
+    axes.set_xlabel("RMSE of the total, kWh")
+    axes.locator_params("x", nbins=5)
+    _scale(axes, None, percent=True)
+    _legend(axes)
+
+
+def method_reductions(axes: "Axes", rows: list[Row]) -> None:
+    names = [f"percentile_{share}" for share in (5, 25, 50, 75, 95)]
+    lowest, low, median, high, highest = (np.array(_values(rows, name)) for name in names)
+    places = np.arange(len(rows))
+    axes.hlines(places, lowest, highest, color=MUTED)
+    axes.barh(places, high - low, 0.5, low, color=BLUE)
+    axes.vlines(median, places - 0.3, places + 0.3, color=ORANGE, linewidth=2.5)
+    axes.axvline(0, color=MUTED, linewidth=0.8)
+    axes.set_yticks(places, [_short(row["method"]) for row in rows])
+    axes.set_xlabel("kWh an event")
+    axes.locator_params("x", nbins=4)
+
+
+def sweep(axes: "Axes", rows: list[Row]) -> None:
+    for (variant, lengths), look in zip(groupby(rows, itemgetter("variant")), _LINES, strict=False):
+        axes.plot(*np.array([(row["length"], row["relative_opi"]) for row in lengths]).T, label=variant, **look)
+    axes.set_xlabel("Days selected")
+    _scale(axes, None, percent=True)
+    _legend(axes)
+
+
+def u_matrix(axes: "Axes", rows: list[Row]) -> None:
+    from matplotlib.collections import PolyCollection
+
+    row, column, distance, days = (
+        np.array(_values(rows, name)) for name in ("map_row", "map_column", "distance", "days")
+    )
+    centres = np.column_stack([column + (row + 1) % 2 / 2, -row * np.sqrt(0.75)])
+    angles = np.pi / 3 * np.arange(6)
+    corners = np.column_stack([np.sin(angles), np.cos(angles)]) / np.sqrt(3)
+    axes.add_collection(PolyCollection(list(centres[:, None] + corners), array=distance, cmap="gray", edgecolors=GREY))
+    largest = min(300 / (column.max() + 1), 240 / (row.max() + 1)) * 0.6
+    axes.scatter(centres[:, 0], centres[:, 1], s=largest**2 * days / days.max(), color=ORANGE, linewidths=0)
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+
+
+def validity(axes: "Axes", rows: list[Row]) -> None:
+    for name, look in zip(("silhouette", "dunn", "davies_bouldin"), _LINES, strict=False):
+        values = np.array(_values(rows, name))
+        largest = np.fmax.reduce(np.abs(values)) or 1
+        axes.plot(_values(rows, "k"), values / largest, label=name.replace("_", "-").title(), **look)
+    for row in rows:
+        if row["chosen"]:
+            axes.axvline(row["k"], color=MUTED, linewidth=0.8)
+    axes.set_xlabel("Clusters")
+    axes.locator_params("x", integer=True)
+    _scale(axes, None, percent=True)
+    _legend(axes)
 
 
 def _baseline_and_load(axes: "Axes", first: int, baseline_kwh: list[float], load_kwh: list[float]) -> None:

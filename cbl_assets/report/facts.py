@@ -26,6 +26,11 @@ _LISTS = (
     "entropy",
     "days",
     "payees",
+    "map",
+    "validity",
+    "daily_errors",
+    "sweep",
+    "method_reductions",
 )
 _MOST_CURVES = 12
 _MOST_CURVE_ROWS = 8_000_000  # of the baselines mart: two four-hour events of a million hourly meters
@@ -62,6 +67,11 @@ class Facts(StudyFacts):
     entropy: list[Row]
     days: list[Row]
     payees: list[Row]
+    map: list[Row]
+    validity: list[Row]
+    daily_errors: list[Row]
+    sweep: list[Row]
+    method_reductions: list[Row]
 
 
 @contextmanager

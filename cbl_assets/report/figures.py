@@ -12,6 +12,7 @@ from cbl_assets.report.svg import ChartCache, Size
 
 _MOST_PLOTTED_EVENTS = 100
 _WITH_LEGEND = Size(height=290, bottom=70)
+_UNDER_LEGEND = Size(height=280, top=46)
 _THUMBNAIL = Size(width=170, height=110, left=38, right=19, top=8, bottom=20)
 
 
@@ -84,6 +85,28 @@ class Figures:
 
     def responder_shares(self) -> Markup | None:
         return self._chart(charts.responder_shares, _WITH_LEGEND, "Responders by regularity", self.facts.entropy)
+
+    def daily_errors(self) -> Markup | None:
+        """For the method in use, and the three most accurate others."""
+        names = dict.fromkeys([self.shown_method, *(row["method"] for row in self.scored)])
+        rows = [row for name in list(names)[:4] for row in self.facts.daily_errors if row["method"] == name]
+        return self._chart(charts.daily_errors, _UNDER_LEGEND, "The distribution of daily errors", rows)
+
+    def method_reductions(self) -> Markup | None:
+        rows = self.facts.method_reductions
+        size = Size(height=max(150, 70 + 30 * len(rows)), left=122)
+        return self._chart(charts.method_reductions, size, "Reductions by method", rows)
+
+    def sweep(self) -> Markup | None:
+        return self._chart(charts.sweep, _UNDER_LEGEND, "Error by the number of days selected", self.facts.sweep)
+
+    def map(self) -> Markup | None:
+        return self._chart(charts.u_matrix, Size(left=8, right=8, top=8, bottom=8), "The map of days", self.facts.map)
+
+    def validity(self) -> Markup | None:
+        return self._chart(
+            charts.validity, _UNDER_LEGEND, "Validity indices by number of clusters", self.facts.validity
+        )
 
 
 def _only(rows: list[Row], *names: str) -> list[Row]:

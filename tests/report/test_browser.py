@@ -58,6 +58,6 @@ def test_pages_on_a_phone(reported, hostile, tmp_path):
     dom = subprocess.run([*command, (tmp_path / "phones.html").as_uri()], capture_output=True, check=True, timeout=120)
     found = json.loads(re.search(rb"<pre>(.*?)</pre>", dom.stdout)[1])
     assert [page["title"] for page in found] == [*["Demand-response report"] * 2, "Your energy-saving statement"]
-    assert [page["charts"] for page in found] == [21, 21, 1]
+    assert [page["charts"] for page in found] == [26, 26, 1]
     assert [(page["overflow"], page["fetched"]) for page in found] == [(0, 0)] * 3
     assert min(page["smallest_px"] for page in found) >= 11

@@ -59,7 +59,7 @@ def test_the_terminal_and_the_report_give_one_answer(demo, reported):
 
 def test_every_figure_has_a_title_and_a_sentence(reported):
     page = Page(reported.folder.report)
-    assert page.count("svg") == 2 + 2 + 10 + 8
+    assert page.count("svg") == 2 + 2 + 10 + 8 + 5
     assert page.count("figure") == page.count("figcaption")
     assert not re.search(r"Waiting|simulated|\bNone\b|\bnan\b|[a-z\d]\.[A-Z]", page.text())
     assert all("makes every method look low" in page.text(name) for name in ("methods", "rules", "customers"))
