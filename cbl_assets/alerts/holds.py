@@ -12,7 +12,8 @@ from cbl_assets.warehouse.readings.holds import BlockedDay, HeldPayments
 
 
 def describe_held(held: HeldPayments, currency: str) -> str:
-    at_stake = "no baseline yet" if held.at_stake is None else f"{format_money(held.at_stake, currency)} at stake"
+    unknown = "no price yet" if held.cause == "no_price" else "no baseline yet"
+    at_stake = unknown if held.at_stake is None else f"{format_money(held.at_stake, currency)} at stake"
     what = held.reason.partition(": ")[2].partition("; review it")[0]
     payee = "resource" if held.is_resource else "meter"
     which = payee.capitalize() if held.count == 1 else f"For example, {payee}"

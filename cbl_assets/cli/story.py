@@ -95,7 +95,8 @@ def _print_baseline(story: Story) -> None:
 def _print_ledger(story: Story | ResourceStory) -> None:
     _heading("Ledger")
     if not story.entries:
-        say("Nothing is booked.", "  ")
+        is_member = isinstance(story, Story) and story.resource_id
+        say("Its resource has the entries: see `cbl explain --resource`." if is_member else "Nothing is booked.", "  ")
         return
     rows = (
         (

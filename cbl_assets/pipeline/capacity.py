@@ -195,7 +195,8 @@ class _Reckoning:
         held = self._calls.append_column("resource", [self._called]).drop_null()
         causes = np.full(len(uncalled), None, object)
         for call in held.to_pylist():
-            causes[call["resource"]] = f"event_held: event {call['event_id']} is held ({call['reason']})"
+            code = call["reason"].partition(":")[0]
+            causes[call["resource"]] = f"event_held: event {call['event_id']} is held for {code}"
         yield np.not_equal(causes, np.array(None)), causes
         partly_committed = np.isnan(standing.called_kwh) & (settings.basis == "committed")
         yield (

@@ -41,7 +41,7 @@ class HeldPayments:
 _OCCASION = "coalesce(event_id, 'capacity to ' || day)"
 # The text by which a held payment is known to have been reported.
 _SUBJECT = f"concat_ws(' ', {_OCCASION}, cause, coalesce(meter_key::varchar, meter_id))"
-_UNREPORTED = f"""not closed and not regexp_matches(reason, '(^|\\()day_(pending|blocked):')
+_UNREPORTED = f"""not closed and not regexp_matches(reason, '(^|held for )day_(pending|blocked)')
     and {_SUBJECT} not in (select subject from alert_subjects where code = 'payments_held')"""
 
 
