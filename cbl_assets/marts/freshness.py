@@ -22,6 +22,7 @@ class MartSources:
     assets: dict[str, str]  # the revision of each
     events: dict[str, str]
     last_entry_id: int
+    last_billed_id: int = 0
 
     @classmethod
     def current(cls, warehouse: Warehouse) -> "MartSources":
@@ -33,6 +34,7 @@ class MartSources:
             warehouse.recall("revisions") or {},
             warehouse.recall("event_revisions") or {},
             warehouse.value("select coalesce(max(entry_id), 0) from ledger"),
+            warehouse.value("select coalesce(max(last_entry_id), 0) from batches"),
         )
 
     @classmethod
@@ -59,7 +61,9 @@ def stale_rows(folder: Folder, last: MartSources | None, now: MartSources) -> di
         return dict.fromkeys(marts())
     events = [name for name in sorted(last.events | now.events) if last.events.get(name) != now.events.get(name)]
     conditions = dict.fromkeys(_BY_EVENT, f"event_id in ({', '.join(map(literal, events)) or 'null'})")
-    conditions["ledger"] = f"entry_id > {last.last_entry_id}"
+    # An export gives a batch to entries that are published already.
+    unchanged_through = last.last_entry_id if last.last_billed_id == now.last_billed_id else last.last_billed_id
+    conditions["ledger"] = f"entry_id > {unchanged_through}"
     return {
         mart: conditions.get(mart.name)
         for mart in marts()

@@ -23,7 +23,7 @@ from cbl_assets.pipeline.explain_resources import read_entries, resource_steps
 from cbl_assets.pipeline.models import stored_model
 from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named
-from cbl_assets.report.story import Entry, Interval, Story
+from cbl_assets.report.story import Entry, Interval, NettedEvent, Story
 from cbl_assets.settlement.working import arithmetic
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_events
@@ -32,7 +32,7 @@ from cbl_assets.warehouse.payments.event_runs import EventRun, read_run
 from cbl_assets.warehouse.payments.events import booked_id, known_events
 from cbl_assets.warehouse.payments.measurements import baseline_and_load, interval_starts, model_hash
 from cbl_assets.warehouse.payments.pending_restatements import is_pending
-from cbl_assets.warehouse.payments.settlements import read_settlement
+from cbl_assets.warehouse.payments.settlements import read_period, read_settlement
 from cbl_assets.warehouse.payments.terms import stored_terms
 from cbl_assets.warehouse.readings.meter_days import metered_days
 from cbl_assets.warehouse.readings.panels import read_shard
@@ -111,6 +111,7 @@ class _Teller:
             tuning=self.run.note,
             closed=self.run.closed,
             direction=self.run.direction,
+            period=self._period(),
             notes=tuple(self._notes(reproduced and same_amount)),
             **{
                 name: settled[name]
@@ -126,6 +127,12 @@ class _Teller:
                 )
             },
         )
+
+    def _period(self) -> tuple[NettedEvent, ...]:
+        """Nothing for a member of a group or a resource, whose own figures are not what is netted."""
+        if self.run.period_last is None or self.settled["amount"] is None or self.settled["group_key"] is not None:
+            return ()
+        return tuple(NettedEvent(**row) for row in read_period(self.warehouse, self.run.pool, self.key))
 
     def _event(self) -> Event:
         """As it was settled, which for a closed event need not be what the events file says now."""

@@ -1,7 +1,7 @@
 """All that there is to say about one payment."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 
 from cbl_assets.baselines.method import Explanation
@@ -22,6 +22,17 @@ class Entry:
     amount: Decimal
     reason: str
     batch: int | None
+
+
+@dataclass(frozen=True)
+class NettedEvent:
+    """One of the events that a meter is paid for together."""
+
+    event_id: str
+    day: date
+    direction: int
+    delivered_kwh: float
+    amount: Decimal
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,7 @@ class Story:
     closed: bool = False
     direction: int = 1  # -1 in a turn-up event
     resource_id: str | None = None  # the named resource that is paid in the meter's place
+    period: tuple[NettedEvent, ...] = ()  # under `net` and `verified`, if the meter is paid by itself
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,7 @@ class _Working:
         delivered, events = self.claims.delivered_kwh[0], int(self.claims.present.sum())
         gains, losses = ("reductions", "increases") if self._only_cuts else ("deliveries", "moves the wrong way")
         return (
+            f"The events of a period are paid together, so {losses} in some count against {gains} in others. "
             f"Over the period's {events} event{'s' * (events != 1)}, {gains} of {kwh(delivered.clip(min=0).sum())} "
             f"less {losses} of {kwh(-delivered.clip(max=0).sum())} leave a net {kwh(delivered.sum())}."
         )
@@ -134,9 +135,9 @@ class _Working:
             floor = ", since use at the wrong time is not charged" if below_floor else ", rounded half up"
             return [*steps, f"{priced} is {amount}{floor}."]
         return [
-            f"The net is shared in proportion to the events' {'reductions' if self._only_cuts else 'deliveries'}, "
+            f"Only that net is paid. It is shared among the events with a {self._noun}, in proportion to its size, "
             f"and this event's share is {priced}.",
-            f"The period's total, rounded once, is {self._money(self._uncapped.minor.sum())}, "
+            f"The payment for the whole period is {self._money(self._uncapped.minor.sum())}, "
             f"of which this event gets {amount}.",
         ]
 

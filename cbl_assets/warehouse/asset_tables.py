@@ -23,6 +23,7 @@ WRITTEN_BY = {
     ),
     "settlements": (
         "settlements",
+        "explained_settlements",
         "event_runs",
         "terms",
         "closed_changes",

@@ -9,5 +9,8 @@ select
     l.resource_id,
     l.kind,
     l.period_first,
-    l.period_last
+    l.period_last,
+    b.batch
 from ledger_entries as l
+left join batches as b on l.entry_id between b.first_entry_id and b.last_entry_id
+order by l.entry_id

@@ -10,15 +10,16 @@ select
     event_id,
     coalesce(s.resource_id, k.meter_id) as resource_id,
     s.committed_kwh,
-    if(s.status = 'held', null, r.direction * (s.baseline_kwh - s.actual_kwh) + 0) as delivered_kwh,
-    delivered_kwh / nullif(s.committed_kwh, 0) as delivery_ratio,
+    if(s.status = 'held', null, s.delivered_kwh + 0) as delivered_kwh,
+    if(s.status = 'held', null, s.delivered_kwh + 0) / nullif(s.committed_kwh, 0) as delivery_ratio,
     money(s.amount) as amount,
     s.status,
     s.reason,
     s.meter_key is null as is_named,
     s.rule,
-    s.price_per_kwh
-from settlements as s
+    s.price_per_kwh,
+    s.zero_reason
+from explained_settlements as s
 inner join events_with_resources using (event_id)
 inner join event_runs as r using (event_id)
 left join meter_keys as k using (meter_key)

@@ -19,8 +19,8 @@ select
     s.group_baseline_kwh,
     s.group_actual_kwh,
     coalesce(s.resource_id, k.meter_id) as resource_id,
-    r.direction * (s.baseline_kwh - s.actual_kwh) as delivered_kwh
-from settlements as s
+    s.delivered_kwh,
+    s.zero_reason
+from explained_settlements as s
 inner join meter_keys as k using (meter_key)
-left join event_runs as r using (event_id)
 left join meter_keys as leader on s.group_key = leader.meter_key

@@ -66,7 +66,7 @@ def test_every_hold_has_plain_words():
 def test_a_long_account_is_shortened_and_still_adds_up(statement):
     [first] = story().entries
     corrections = [replace(first, amount=Decimal("-0.10"), reason="late or corrected readings")] * 7
-    text = statement(entries=(first, *corrections)).text()
+    text = statement(amount=Decimal("1.30"), entries=(first, *corrections)).text()
     assert re.search(r"3 entries\s*1.80 GBP(.*?corrected meter readings.*?-0.10 GBP){5}\s*Total\s*1.30 GBP", text)
 
 

@@ -140,6 +140,17 @@ def read_settlement(warehouse: Warehouse, event_id: str, meter_key: int) -> dict
     return next(iter(rows), None)
 
 
+def read_period(warehouse: Warehouse, pool: str, meter_key: int) -> list[dict[str, Any]]:
+    """What a meter delivered and is owed in each of a pool's events, in order. Held ones are left out."""
+    return warehouse.records(
+        """select event_id, day, direction, direction * (baseline_kwh - actual_kwh) as delivered_kwh, amount
+        from settlements inner join event_runs using (event_id)
+        where pool = $pool and meter_key = $key and amount is not null order by day, event_id""",
+        pool=pool,
+        key=meter_key,
+    )
+
+
 def read_resource(warehouse: Warehouse, event_id: str, resource_id: str) -> list[dict[str, Any]]:
     """A named resource's row, and then its members' by id."""
     return warehouse.records(
