@@ -19,6 +19,8 @@ from tests.support.programmes import cbl, query_marts
 
 CHECKOUT = Path(__file__).parents[1]
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+# The tutorial has a test of its own, and the commands of the other two are not for the demo.
+NOT_ON_THE_DEMO = [CHECKOUT / "docs/tutorial.md", CHECKOUT / "CONTRIBUTING.md", CHECKOUT / "CHANGELOG.md"]
 
 
 def blocks(page, language):
@@ -26,7 +28,7 @@ def blocks(page, language):
 
 
 def pages_with(*languages):
-    chosen = [page for page in PAGES if any(blocks(page, language) for language in languages)]
+    chosen = [page for page in PAGES if page not in NOT_ON_THE_DEMO and any(blocks(page, kind) for kind in languages)]
     return pytest.mark.parametrize("page", chosen, ids=[page.name for page in chosen])
 
 
@@ -53,7 +55,7 @@ def test_settings_are_valid(page):
 
 
 def test_links_lead_somewhere():
-    for page in PAGES:
+    for page in {*PAGES, *NOT_ON_THE_DEMO}:
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
@@ -75,9 +77,15 @@ def test_every_setting_command_alert_and_public_name_is_listed():
             assert issubclass(table, Frozen)
             assert not [key for key in table.model_fields if f"`{section}.{key}`" not in text("configuration.md")]
     assert not [c for c in app.registered_commands if f"`cbl {c.callback.__name__} " not in text("configuration.md")]
-    codes = re.findall(r'"(\w+)",\s+"(?:error|warning)"', (CHECKOUT / "cbl_assets/quality/review.py").read_text())
+    alerts = "".join(path.read_text() for path in (CHECKOUT / "cbl_assets/alerts").rglob("*.py"))
+    codes = set(re.findall(r'"(\w+)",\s+"(?:error|warning)"', alerts))
     assert sorted(re.findall(r"(?m)^\| `(\w+)` \|", text("operations.md"))) == sorted(codes)
     assert sorted(re.findall(r"(?m)^\| `(\w+)", text("api.md"))) == sorted(cbl_assets.__all__)
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(([^)#]*)", (CHECKOUT / "README.md").read_text()))
+    assert {str(page.relative_to(CHECKOUT)) for page in (*PAGES[1:], *NOT_ON_THE_DEMO)} <= linked
 
 
 def test_the_dictionary_is_that_of_the_published_marts(demo):
