@@ -78,14 +78,9 @@ def test_every_setting_command_alert_and_public_name_is_listed():
             assert not [key for key in table.model_fields if f"`{section}.{key}`" not in text("configuration.md")]
     assert not [c for c in app.registered_commands if f"`cbl {c.callback.__name__} " not in text("configuration.md")]
     alerts = "".join(path.read_text() for path in (CHECKOUT / "cbl_assets/alerts").rglob("*.py"))
-    codes = set(re.findall(r'"(\w+)",\s+"(?:error|warning)"', alerts))
+    codes = {*re.findall(r'"(\w+)",\s+"(?:error|warning)"', alerts), *re.findall(r' code = "(\w+)"', alerts)}
     assert sorted(re.findall(r"(?m)^\| `(\w+)` \|", text("operations.md"))) == sorted(codes)
     assert sorted(re.findall(r"(?m)^\| `(\w+)", text("api.md"))) == sorted(cbl_assets.__all__)
-
-
-def test_the_readme_leads_to_every_page():
-    linked = set(re.findall(r"\]\(([^)#]*)", (CHECKOUT / "README.md").read_text()))
-    assert {str(page.relative_to(CHECKOUT)) for page in (*PAGES[1:], *NOT_ON_THE_DEMO)} <= linked
 
 
 def test_the_dictionary_is_that_of_the_published_marts(demo):

@@ -112,8 +112,9 @@ def test_held_payments(marts):
 
 def test_restatements_and_unbilled_entries(marts):
     marts.edit(
-        "insert into billing_batches by name select 1 as batch, max(entry_id) as last_entry_id from ledger",
-        """insert into ledger select (select max(entry_id) from ledger) + n, 'E02', 'm' || n, amount, 'event edited',
+        "update ledger set batch = 1",
+        """insert into ledger (entry_id, event_id, meter_id, amount, reason, recorded_at)
+        select (select max(entry_id) from ledger) + n, 'E02', 'm' || n, amount, 'event edited',
         now() from (values (1, 1.25), (2, -0.5)) as t (n, amount)""",
     )
     [restated] = marts.example("restatements")

@@ -55,10 +55,14 @@ def test_a_held_payment_has_no_codes_or_commands(statement, known):
 
 
 def test_every_hold_has_plain_words():
-    source = "".join(
-        path.read_text("utf-8") for path in (Path(cbl_assets.__file__).parent / "pipeline/events").glob("*.py")
-    )
-    written = set(re.findall(r'"((?:no|day)_\w+): ', source)) | set(re.findall(r'"(\w+_readings)"', source))
+    package = Path(cbl_assets.__file__).parent
+    paths = [
+        *package.glob("pipeline/events/*.py"),
+        package / "pipeline/capacity.py",
+        *package.glob("warehouse/payments/*.py"),
+    ]
+    source = "".join(path.read_text("utf-8") for path in paths)
+    written = set(re.findall(r"""["']([a-z]+_\w+|outage): """, source)) | set(re.findall(r'"(\w+_readings)"', source))
     refusals = {refusal.name.lower() for refusal in Refusal if refusal}
     assert set(HOLDS) == written | refusals | set(PAYMENT_CHECKS) | {f"{flag.name.lower()}_meter" for flag in DOUBTS}
 
