@@ -64,7 +64,7 @@ def _finding(spending: Row, currency: str) -> tuple[str, ...]:
     paid = spending["paid_amount"]
     opening = (
         f"The programme paid {format_money(paid, currency)} to {counted(spending['meters'], 'meter')} "
-        f"for {counted(spending['events'], 'event')}."
+        f"for {counted(spending['events'], 'event')}{', besides its capacity payments' * spending['has_capacity']}."
     )
     if spending["earned_amount"] is None:
         return opening, f"The data cannot tell what that bought. {spending['note']}"
@@ -86,7 +86,8 @@ def _finding(spending: Row, currency: str) -> tuple[str, ...]:
         opening,
         f"They truly earned about {earned} (90% range: {low} to {high}).",
         f"{how_much} bought nothing: about {overpaid}, or {share:.0%}, was overpaid.",
-        f"Meters that earned more than they were paid are short by about {underpaid}.",
+        f"Meters that earned more than they were paid are short by about {underpaid}"
+        + (", which includes what the performance curve withholds." if spending["on_curve"] else "."),
     )
 
 

@@ -142,6 +142,8 @@ def test_no_events(marts):
         ),
         ("update settlements set status = 'provisional' where status = 'settled'", "answer", "Owed so far.* about "),
         ("update settlements set status = 'provisional' where event_id = 'E01'", "answer", "Paid .* A further "),
+        ("insert into capacity_settlements (amount) values (1)", "answer", "10 events, besides its capacity payments"),
+        ("""update events set settings = '{"settlement": {"curve": [[0, 0]]}}'""", "answer", "the performance curve"),
         ("update spending set paid_amount = 5", "answer", "The estimates are of the 5.00 USD paid"),
         ("update spending set overpaid_amount = 0.97 * paid_amount", "answer", "Nearly all the money bought nothing"),
         ("update spending set overpaid_amount = 0.1 * paid_amount", "answer", "Little of the money bought nothing"),

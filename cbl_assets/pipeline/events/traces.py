@@ -9,7 +9,6 @@ import numpy as np
 
 from cbl_assets.core.clock import DAY, utc
 from cbl_assets.core.events import Window
-from cbl_assets.core.panel import Panel
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.sampling import SAMPLE_METERS
 from cbl_assets.pipeline.samples import frame_of
@@ -48,10 +47,21 @@ def trace_events(programme: Programme, warehouse: Warehouse) -> None:
             wanted_day = surroundings(due.window).last_day
             days = panel.days(due.window.day - REACH_DAYS * DAY, max(min(wanted_day, finished), due.window.last_day))
             called, controls = (days.meters(positions(some, keys)) for some in (due.called.keys, due.control_keys))
-            traced = trace(called, combined(controls), due.window)
+            control_total = combined(controls)
+            traced = trace(called, control_total, due.window)
             figures = _figures(traced, due.called.scale, programme.clock.slots_per_hour) if traced else {}
             awaited_day = wanted_day if traced and wanted_day > finished else None
-            store_trace(warehouse, due.event_id, awaited_day, figures, _bands(warehouse, due, called, controls))
+            if days.calendar.last_day > due.window.last_day:
+                # The bands see no day after the event, so that a backfill gives what daily runs did.
+                called, controls = (
+                    some.days(days.calendar.first_day, due.window.last_day) for some in (called, controls)
+                )
+                control_total = combined(controls)
+            bands = {
+                method: asdict(error_band(baseline_kwh, called, control_total, due.window))
+                for method, baseline_kwh in unbanded_baselines(warehouse, due.event_id, due.called.keys).items()
+            }
+            store_trace(warehouse, due.event_id, awaited_day, figures, bands)
 
 
 def _batches(programme: Programme, warehouse: Warehouse) -> Iterator[tuple[list[_Due], np.ndarray]]:
@@ -74,16 +84,6 @@ def _batches(programme: Programme, warehouse: Warehouse) -> Iterator[tuple[list[
         keys = np.union1d(keys, needed)
     if batch:
         yield batch, keys
-
-
-def _bands(warehouse: Warehouse, due: _Due, called: Panel, controls: Panel) -> dict[str, dict[str, object]]:
-    """From no day after the event, so that a backfill gives what daily runs did."""
-    called, controls = (panel.days(panel.calendar.first_day, due.window.last_day) for panel in (called, controls))
-    control_total = combined(controls)
-    return {
-        method: asdict(error_band(baseline_kwh, called, control_total, due.window))
-        for method, baseline_kwh in unbanded_baselines(warehouse, due.event_id, due.called.keys).items()
-    }
 
 
 def _figures(traced: Trace, scale: float, slots_per_hour: int) -> dict[str, object]:
