@@ -85,7 +85,7 @@ def run(
         raise typer.Exit(int(print_dry_run(programme, restate_from, _SHOWN_IN_STATE)))
     estimated = _estimated_at(programme)
     state, raised = bring_up_to_date(programme, study=study, restate=restate_from)
-    if _estimated_at(programme) != estimated:
+    if programme.settings.study.methods and _estimated_at(programme) != estimated:
         from cbl_assets.cli.answer import print_answer
 
         print_answer(programme.folder)

@@ -77,6 +77,7 @@ class Replay:
         return {
             name: pa.concat_tables((rows for result in results for rows in result[name]), promote_options="permissive")
             for name in self.methods
+            if any(result[name] for result in results)
         }
 
     def fitted_on(self, who: Who, day: date) -> Ints:
