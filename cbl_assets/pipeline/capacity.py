@@ -192,6 +192,11 @@ class _Reckoning:
             uncalled & ~to_numpy(pc.is_in(self._resources, self._enrolled)),
             "no_members: no meter of this resource is enrolled in the period; check resource_id in commitments.csv",
         )
+        renamed = stored.resources_called_by_other_names(self.warehouse, self.period.first, self.period.last)
+        yield (
+            to_numpy(pc.is_in(self._resources, renamed["resource_id"].cast(pa.string()))),
+            "resource_changed: a closed event has its meters under another resource; keep that name for those days",
+        )
         held = self._calls.append_column("resource", [self._called]).drop_null()
         causes = np.full(len(uncalled), None, object)
         for call in held.to_pylist():

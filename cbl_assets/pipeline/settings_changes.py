@@ -14,6 +14,7 @@ from cbl_assets.warehouse.feeds.files import forget_grid, loaded_paths
 from cbl_assets.warehouse.payments.capacity import restate_capacity
 from cbl_assets.warehouse.payments.event_runs import read_runs
 from cbl_assets.warehouse.payments.ledger import last_entry_id
+from cbl_assets.warehouse.payments.reconciliation import take_in_journal_if_usable
 from cbl_assets.warehouse.payments.terms import unfix_withdrawn
 from cbl_assets.warehouse.staleness import Reason, mark_days, mark_open_events
 
@@ -59,9 +60,13 @@ def refuse_unsafe_changes(programme: Programme, warehouse: Warehouse, restate_fr
 
 def take_in_settings(programme: Programme, warehouse: Warehouse, restate_from: date | None = None) -> None:
     """Mark the work that changed settings call for, and put events from `restate_from` on under today's terms."""
-    refuse_unsafe_changes(programme, warehouse, restate_from)
     now = watched(programme.settings)
-    before = warehouse.recall("settings") or now
+    if not warehouse.recall("settings"):
+        # A rebuilt warehouse must know the terms of what was billed before it measures or restates anything.
+        warehouse.remember("settings", now)
+        take_in_journal_if_usable(programme.folder, warehouse)
+    refuse_unsafe_changes(programme, warehouse, restate_from)
+    before = warehouse.recall("settings")
     with warehouse.transaction():
         if any(before[key] != now[key] for key in _GRID):
             forget_grid(warehouse)

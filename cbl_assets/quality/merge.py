@@ -59,7 +59,7 @@ def merge_day(reports: Reports, meters: int, intervals: int, interval_minutes: i
 
 def _resolve(reports: Reports, step: int, width: int) -> tuple[Ints, Floats, Bools]:
     """The meters, with their net load and estimate marks at a step that fits all their rows."""
-    values, marked = _at_step(reports, step, width)
+    values, marked, shares = _at_step(reports, step, width)
     channel = pc.dictionary_encode(reports.table["channel"].fill_null("").combine_chunks())
     names = channel.dictionary.to_pylist()
     series, which = np.unique(reports.meter * np.int64(len(names)) + to_numpy(channel.indices), return_inverse=True)
@@ -72,9 +72,10 @@ def _resolve(reports: Reports, step: int, width: int) -> tuple[Ints, Floats, Boo
     has, columns = winner >= 0, np.arange(width)
     meter, name = np.divmod(series, len(names))
     naming, is_export = Channels.describe(names)
+    kwh = np.where(has, values[winner, columns], np.nan)
     channels = Channels(
-        kwh=np.where(has, values[winner, columns], np.nan),
-        marked=has & marked[winner, columns],
+        kwh=kwh,
+        marked=has & (marked[winner, columns] | _partly_replaced(kwh, shares[winner])),
         precedence=np.where(has, reports.precedence[winner], -1),
         file_id=to_numpy(reports.table["file_id"])[winner],
         meter=meter,
@@ -82,6 +83,15 @@ def _resolve(reports: Reports, step: int, width: int) -> tuple[Ints, Floats, Boo
         is_export=is_export[name],
     )
     return np.unique(meter), *channels.net()
+
+
+def _partly_replaced(kwh: Floats, shares: Ints) -> Bools:
+    """An even share of a longer reading is only a guess, once finer readings have replaced the rest of it."""
+    guessed = np.zeros(kwh.shape, bool)
+    for count in np.unique(shares[shares > 1]):
+        uneven = np.ptp(kwh.reshape(len(kwh), -1, count), axis=2) > 1e-9
+        guessed |= (shares == count) & np.repeat(uneven, count, axis=1)
+    return guessed
 
 
 def _likely_steps(table: pa.Table) -> Ints:
@@ -92,24 +102,26 @@ def _likely_steps(table: pa.Table) -> Ints:
     return np.where(to_numpy(table["step_known"]), steps, np.gcd(steps, to_numpy(table["meter_step"].fill_null(0))))
 
 
-def _at_step(reports: Reports, step: int, width: int) -> tuple[Floats, Bools]:
-    """Each row's values and estimate marks, cut into intervals of `step` minutes."""
+def _at_step(reports: Reports, step: int, width: int) -> tuple[Floats, Bools, Ints]:
+    """Each row's values and estimate marks, cut into intervals of `step` minutes, and how many share one value."""
     table, steps = reports.table, to_numpy(reports.table["step_minutes"])
     values, marked = np.full((table.num_rows, width), np.nan), np.zeros((table.num_rows, width), bool)
     # A lone correction on the hour is one of the meter's finer readings, not an hour's worth.
     nothing_shows = ~to_numpy(table["step_known"]) & to_numpy(table["meter_step"].is_null())
     lasts = np.where(nothing_shows, step, _likely_steps(table))
+    shares = np.ones(table.num_rows, int)
     for own_step in np.unique(steps):
         rows, parts = np.flatnonzero(steps == own_step), own_step // step
         own = table.filter(steps == own_step)
         coarse, filled = to_matrix(own["kwh"], width // parts), lasts[rows] // step
         if parts > 1:
             filled = _as_the_values_show(coarse, _finer_readings(reports, values, steps == step, rows), filled)
+        shares[rows] = filled
         within = np.arange(width) % parts < filled[:, None]
         values[rows] = np.where(within, np.repeat(coarse / filled[:, None], parts, axis=1), np.nan)
         flagged = rows[to_numpy(pc.is_valid(own["estimated"]))]
         marked[flagged] = np.repeat(to_matrix(own["estimated"], width // parts), parts, axis=1)
-    return values, marked
+    return values, marked, shares
 
 
 def _finer_readings(reports: Reports, values: Floats, is_fine: Bools, rows: Ints) -> Floats:

@@ -72,6 +72,8 @@ select
             'Clear the other hold, or net the period without that event: `cbl release --event ',
             regexp_extract(reason, 'held in event (.*)$', 1), ' --why TEXT`.'
         )
+        when cause = 'duplicate_meter'
+            then 'Enrol only one of the two for that day in feeds/meters.csv, or correct the id in its file, then `cbl run`.'
         when cause = 'member_held' then 'Clear the hold of that member, which is listed too.'
         when cause in ('no_price', 'mixed_prices') then 'Give the price in feeds/prices.csv, then `cbl run`.'
         when cause = 'no_commitment' then 'Give the commitment in feeds/commitments.csv, then `cbl run`.'

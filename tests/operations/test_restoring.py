@@ -92,6 +92,16 @@ def test_the_journal_gives_back_what_was_billed(site, mishap):
     assert (site.root / "again.csv").read_bytes() == (site.root / "sent/2.csv").read_bytes()
 
 
+@pytest.mark.parametrize("rebuilt", [False, True], ids=["restored", "rebuilt"])
+def test_billed_events_keep_their_terms_until_they_are_restated(site, rebuilt):
+    site.configure(settlement={"price_per_kwh": 1})
+    lose(site, "warehouse") if rebuilt else restore(site)
+    export(site.work())
+    assert paid(site) == DUE
+    export(site.work(restate=day(17)))
+    assert paid(site) == DUE | {("E17", meter): 4 for meter in METERS}
+
+
 def test_the_marts_are_current_after_a_restore_and_only_differences_are_billed(billed_twice, tmp_path):
     site = billed_twice.copy(tmp_path / "site")
     (site.root / "feeds/meter/fix.csv").unlink()
@@ -236,6 +246,8 @@ def test_a_resources_energy_and_capacity_are_not_billed_again(tmp_path, lost):
         assert "6 entries, 21.00 USD" in export(site.work()).output
         ledger = site.stored("select * exclude (recorded_at) from ledger order by entry_id")
         lose(site, *lost)
+        if "export_journal" not in lost:
+            site.configure(capacity={"price_per_kw": 30})
         restore(site)
         succeed(site, "reconcile", "--sent", site.root / "sent")
         site.run()

@@ -39,6 +39,7 @@ class EventList(NamedTuple):
     events: list[Event]
     assumptions: list[str]
     columns: list[ColumnUse]
+    roles: set[str]  # what the file has columns for
 
 
 def read_events(
@@ -58,17 +59,18 @@ def read_event_list(
     """As `read_events`, with how the file was read."""
     with rejecting(path, name, settings):
         source = Source.at(path, name, settings, clock.timezone)
-        rows = [
-            row
-            for member, table, _ in only_table(source, SYNONYMS, ["start", "end"], EventColumns)
-            for row in _EventTable(member, table).rows()
-        ]
+        rows: list[Listed] = []
+        roles: set[str] = set()
+        for member, table, _ in only_table(source, SYNONYMS, ["start", "end"], EventColumns):
+            events = _EventTable(member, table)
+            rows += events.rows()
+            roles |= events.roles()
         found = [(each.line, each.event) for each in events_of(source, rows)]
         paid = [(line, event) for line, event in found if event.is_paid]
         _check_grid(paid, clock, settings)
         if not opt_in:
             _check_overlaps(paid)
-    return EventList([event for _, event in found], source.assumptions, source.columns)
+    return EventList([event for _, event in found], source.assumptions, source.columns, roles)
 
 
 class _EventTable:
@@ -89,6 +91,11 @@ class _EventTable:
                 self._check_the_rest(rows, np.array([event.is_paid for event in events]))
                 yield from map(Listed, events, rows.lines.tolist())
         self._account()
+
+    def roles(self) -> set[str]:
+        """Once the rows are read, since they can claim a column."""
+        can_cancel = self.columns.statuses() or "cancelled" in self.columns.roles
+        return {*self.columns.roles, *(["status"] if can_cancel else [])}
 
     def _unread(self) -> list[int]:
         return [at for at in self.columns.unread if at not in self.table.nested]

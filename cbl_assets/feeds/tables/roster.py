@@ -55,14 +55,23 @@ _HINTS = {
 
 def read_roster(path: Path, *, settings: FeedSettings, name: str | None = None) -> pa.Table:
     """One row an enrolment, with the columns of SCHEMA. Both enrolment dates are included in the enrolment."""
+    return read_roster_and_roles(path, settings=settings, name=name)[0]
+
+
+def read_roster_and_roles(path: Path, *, settings: FeedSettings, name: str | None = None) -> tuple[pa.Table, set[str]]:
+    """With those columns of SCHEMA that the file has."""
     with rejecting(path, name, settings):
         source = Source.at(path, name, settings, None)
-        pieces = [piece for found in only_table(source, SYNONYMS, ["meter_id"]) for piece in _pieces(*found)]
+        pieces: list[pa.Table] = []
+        roles: set[str] = set()
+        for member, table, headings in only_table(source, SYNONYMS, ["meter_id"]):
+            pieces += _pieces(member, table, headings)
+            roles.update(headings.roles)
         if not pieces:
-            return SCHEMA.empty_table()
+            return SCHEMA.empty_table(), roles
         rows = pa.concat_tables(pieces)
         _check_names(rows)
-        return _distinct_enrolments(rows)
+        return _distinct_enrolments(rows), roles
 
 
 def _pieces(source: Source, table: Table, headings: Headings) -> Iterator[pa.Table]:

@@ -10,6 +10,7 @@ from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import ProgramOnCalendar
 from cbl_assets.warehouse.payments.event_runs import read_run, read_runs
 from cbl_assets.warehouse.payments.terms import (
+    billed_terms,
     fixed_terms,
     on_calendar,
     open_events_by_terms,
@@ -21,6 +22,7 @@ from cbl_assets.warehouse.payments.terms import (
 _NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size", "group_by")
 # These cannot go with netting, or decide how all of a period's events are added up.
 _NETTING_FORM = ("per", "curve", "held_members")
+_GRID = ("timezone", "interval_minutes")
 # An `auto` setting looks at a year of proxy days before the period, and each of those at up to a year of history.
 _YEARS_READ = range(-3, 2)
 
@@ -28,13 +30,20 @@ _YEARS_READ = range(-3, 2)
 def terms_of_event(settings: Terms, warehouse: Warehouse, event_id: str, day: date) -> Terms:
     """With the holidays as they were known when the terms were fixed."""
     fixed, run = fixed_terms(warehouse, event_id), read_run(warehouse, event_id)
-    terms = fixed or payment_terms(settings)
+    terms = fixed or _billed_before(settings, warehouse, day) or payment_terms(settings)
     changes_period = terms.settlement.rule in PERIOD_RULES and (run is None or run.day != day)
     if fixed is None or changes_period:
         terms = _netted_like(terms, terms_of_netting_period(warehouse, event_id, day))
     known = terms.program.days_off if isinstance(terms.program, ProgramOnCalendar) else {}
     years = {day.year + step for step in _YEARS_READ} - known.keys()
     return on_calendar(terms, {year: days_off(terms.program.holidays, year) for year in years} | known)
+
+
+def _billed_before(settings: Terms, warehouse: Warehouse, day: date) -> Terms | None:
+    """Unless the warehouse was rebuilt on another grid, to which those terms do not apply."""
+    billed = billed_terms(warehouse, day)
+    same_grid = billed and all(getattr(billed.program, key) == getattr(settings.program, key) for key in _GRID)
+    return billed if same_grid else None
 
 
 def _netted_like(terms: Terms, period: Terms | None) -> Terms:

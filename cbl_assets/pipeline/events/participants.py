@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from cbl_assets.baselines.method import Method
 from cbl_assets.baselines.stated import Supplied
-from cbl_assets.core.arrays import Bools, Ints
+from cbl_assets.core.arrays import Bools, Ints, Texts
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.settings import Terms
@@ -21,6 +21,7 @@ from cbl_assets.warehouse.days import read_events
 from cbl_assets.warehouse.feeds.supplied import supplied_in
 from cbl_assets.warehouse.meters import cohorts
 from cbl_assets.warehouse.payments.calls import called_meters, keys_taking_part
+from cbl_assets.warehouse.payments.duplicates import duplicate_meters
 from cbl_assets.warehouse.payments.period_clusters import read_clusters
 from cbl_assets.warehouse.readings.panels import Shard
 
@@ -73,7 +74,7 @@ class Call:
         return called_meters(self.warehouse, self.event, self.window.clock, opt_in=self._opt_in)
 
     def participants(self, called: pa.Table, period_start: date) -> pa.Table:
-        """Those who take part, with a column `hold` if another event is in the way. With groups, sorted by unit_key."""
+        """Those who take part, with a column `hold` if any must not be paid. With groups, sorted by unit_key."""
         meters = called if to_numpy(called["takes_part"]).all() else called.filter(called["takes_part"])
         meters = self._with_holds(meters.drop_columns("takes_part"))
         return meters if self.terms.settlement.group_size == 1 else self._in_groups(meters, period_start)
@@ -93,7 +94,7 @@ class Call:
         return meters.append_column("unit_key", [units]).sort_by([("unit_key", "ascending"), ("meter_id", "ascending")])
 
     def _with_holds(self, meters: pa.Table) -> pa.Table:
-        holds = None
+        holds = self._duplicates(meters)
         for other in read_events(self.warehouse, self.window.day, self.window.last_day):
             at_once = other.event_id != self.event.event_id and replace(other, zones=()).overlaps(self.event)
             if not at_once or other.kind == "exclude":
@@ -106,6 +107,13 @@ class Call:
                 words = f"overlapping_events: event {other.event_id} would pay for some of the same hours"
                 holds[self._shares_a_claim(other, meters)] = words
         return meters if holds is None else meters.append_column("hold", pa.array(holds, pa.string()))
+
+    def _duplicates(self, meters: pa.Table) -> Texts | None:
+        originals = duplicate_meters(self.warehouse, self.window.day)
+        words = {
+            key: f"duplicate_meter: it stands for the same load as meter {name}" for key, name in originals.items()
+        }
+        return np.array([words.get(key) for key in meters["meter_key"].to_pylist()], object) if words else None
 
     def _involves(self, other: Event, meters: pa.Table) -> Bools:
         if other.is_paid:

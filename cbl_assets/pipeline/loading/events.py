@@ -8,9 +8,9 @@ from cbl_assets.core.clock import Clock
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.words import counted
-from cbl_assets.feeds.tables.events import read_events as read_events_file
+from cbl_assets.feeds.tables.events import read_event_list
 from cbl_assets.pipeline.loading.event_identity import Comparison, compare, under_booked_ids
-from cbl_assets.pipeline.loading.holds import hold
+from cbl_assets.pipeline.loading.holds import OTHER_UNIT_TIMES, hold, lacks_column
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
@@ -21,14 +21,16 @@ def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> i
     """Replace the events, and mark those that the differences touch. Returns the number listed."""
     clock, known, finished = programme.clock, known_events(warehouse), last_finished_day(warehouse) or date.min
     opt_in = programme.settings.settlement.participation == "opt_in"
-    listed = read_events_file(file.path, clock=clock, settings=programme.settings.feeds, name=file.name, opt_in=opt_in)
-    comparison = compare(known, listed, clock, finished)
+    listed = read_event_list(file.path, clock=clock, settings=programme.settings.feeds, name=file.name, opt_in=opt_in)
+    comparison = compare(known, listed.events, clock, finished)
+    _hold_if_column_lost(file, comparison, listed.roles)
     # No day is finished after a change of zone, which moves every event.
     if finished > date.min and any(event.measured for event in known):
         _hold_if_doubtful(file, comparison, clock, finished)
+        _hold_if_far_dearer(file, comparison, known, programme.settings.settlement.price_per_kwh)
     kept = [(event.event, None) for event in comparison.earlier_seasons]
     replace_events(warehouse, clock, known, [*under_booked_ids(comparison, known, clock), *kept])
-    return len(listed)
+    return len(listed.events)
 
 
 def _hold_if_doubtful(file: FeedFile, comparison: Comparison, clock: Clock, finished: date) -> None:
@@ -58,6 +60,40 @@ def _hold_if_doubtful(file: FeedFile, comparison: Comparison, clock: Clock, fini
             file,
             f"it changes the hours, zones or kind, or lowers the price, of most paid events ({_names(altered)}).",
             _amount(altered),
+        )
+
+
+def _hold_if_column_lost(file: FeedFile, comparison: Comparison, roles: set[str]) -> None:
+    """An event that was once measured may come back, as when an earlier file is put back, but none is paid anew."""
+    known = [(row, event) for row, event in comparison.rows if event and row.is_paid]
+    never_paid = [event for _, event in known if not event.measured]
+    losses = {
+        "status": ("pay cancelled events", [event for event in never_paid if not event.in_force]),
+        "kind": (
+            "pay events of other kinds as reductions",
+            [e for _, e in known if e.event.kind == "increase" or (e.event.kind != "reduce" and not e.measured)],
+        ),
+        "zone": ("call every zone", [event for _, event in known if event.event.zones]),
+    }
+    for role, (effect, events) in losses.items():
+        if events and role not in roles:
+            hold(file, lacks_column(role, f"{effect} ({_names(events)})"), _amount(events))
+
+
+def _hold_if_far_dearer(file: FeedFile, comparison: Comparison, known: list[KnownEvent], usual: Decimal | None) -> None:
+    highest = max(price or Decimal() for price in (usual, *(event.event.price_per_kwh for event in known)))
+    dearer = [
+        (row, event)
+        for row, event in comparison.rows
+        if row.is_paid and 0 < OTHER_UNIT_TIMES * highest <= (row.price_per_kwh or 0)
+    ]
+    if dearer:
+        prices = some((f"{row.event_id} at {row.price_per_kwh:f}" for row, _ in dearer), ", ")
+        hold(
+            file,
+            f"it prices {prices} a kWh, where the highest so far is {highest.normalize():f}. "
+            "That may be in cents, or per MWh.",
+            _amount([event for _, event in dearer if event]),
         )
 
 

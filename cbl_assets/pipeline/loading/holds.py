@@ -6,6 +6,8 @@ from cbl_assets.core.errors import FeedError
 from cbl_assets.pipeline.loading.listing import FeedFile
 
 _FEW, _FEW_SHARE, _MUCH_SHARE = 5, 0.02, 1 / 3
+# A price this many times the earlier ones is likelier to be in cents, or per MWh, than to be meant.
+OTHER_UNIT_TIMES = 50
 
 
 class HeldFileError(FeedError):
@@ -28,6 +30,10 @@ def hold(file: FeedFile, cause: str, amount: Decimal) -> None:
     """Stop loading a file, unless this version of it has been released. `cause` is whole sentences, in lower case."""
     if not file.released:
         raise HeldFileError(cause, amount)
+
+
+def lacks_column(name: str, effect: str) -> str:
+    return f"it no longer has the column {name}, which would {effect}. Put the column back, empty if that is meant."
 
 
 def is_much(lost: int, total: int) -> bool:

@@ -8,21 +8,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cbl_assets.alerts.finding import some
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.words import counted
 from cbl_assets.feeds.feed import Feed
 from cbl_assets.feeds.tables.replies import read_replies
 from cbl_assets.feeds.tables.schedules import read_commitments, read_prices
-from cbl_assets.pipeline.loading.holds import hold, is_much
+from cbl_assets.pipeline.loading.holds import OTHER_UNIT_TIMES, hold, is_much
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.pipeline.loading.meter_rows import MeterRows
 from cbl_assets.quality.merge import Reports, merge_day
 from cbl_assets.warehouse.columns import to_lists, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.meter_keys import Numbering
-from cbl_assets.warehouse.feeds.replies import lost_replies, replace_replies
-from cbl_assets.warehouse.feeds.schedules import lost_rows, replace_schedule
+from cbl_assets.warehouse.feeds.replies import ids_used_as_before, lost_replies, replace_replies
+from cbl_assets.warehouse.feeds.schedules import far_dearer_prices, lost_rows, replace_schedule
 from cbl_assets.warehouse.feeds.supplied import replace_with_supplying, stage_supplied
 
 
@@ -36,6 +37,13 @@ def _cut_off(lost: int, used: int, what: str) -> str:
 def load_replies(programme: Programme, warehouse: Warehouse, file: FeedFile) -> int:
     rows = read_replies(file.path, settings=programme.settings.feeds, name=file.name)
     lost = lost_replies(warehouse, rows)
+    if outdated := ids_used_as_before(warehouse, rows):
+        hold(
+            file,
+            f"it still uses ids that the events file has since given to other events ({some(outdated, ', ')}), so "
+            "replies would move to those. Renumber it as the events file is.",
+            lost.amount,
+        )
     if lost.whole_events or (is_much(lost.lost, lost.used) and (lost.lost > 1 or not rows)):
         hold(file, _cut_off(lost.lost, lost.used, "reply"), lost.amount)
     replace_replies(warehouse, rows)
@@ -45,9 +53,13 @@ def load_replies(programme: Programme, warehouse: Warehouse, file: FeedFile) -> 
 def load_prices(programme: Programme, warehouse: Warehouse, file: FeedFile) -> int:
     rows = read_prices(file.path, clock=programme.clock, settings=programme.settings.feeds, name=file.name)
     lost = lost_rows(warehouse, "prices", rows)
-    # One row can be everyone's price, so two are already much.
-    if lost.lost > (1 if rows else 0):
+    # One row can be everyone's price, so two are already much, and so is one that prices several events.
+    if max(lost.lost, lost.events) > (1 if rows else 0):
         hold(file, _cut_off(lost.lost, lost.used, "price"), lost.amount)
+    dearer = far_dearer_prices(warehouse, rows, OTHER_UNIT_TIMES)
+    if dearer.lost > dearer.used / 2:
+        cause = f"it raises most prices that payments rest on {OTHER_UNIT_TIMES} times or more"
+        hold(file, f"{cause}, so they may be in cents, or per MWh.", dearer.amount)
     replace_schedule(warehouse, "prices", rows)
     return len(rows)
 

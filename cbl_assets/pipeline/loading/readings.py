@@ -21,6 +21,7 @@ from cbl_assets.warehouse.feeds.reported import (
     drop_staged,
     replace_with_staged,
     stage_reported,
+    withdraw_former_names,
 )
 
 _DAY_MINUTES = 24 * 60
@@ -68,6 +69,9 @@ def _store(warehouse: Warehouse, arrivals: Sequence[Arrival], rows: MeterRows) -
     if in_doubt:
         losses = [lost for lost in lost_readings(warehouse) if lost.file_id in in_doubt and _takes_back_much(lost)]
         _refuse({in_doubt[lost.file_id]: HeldFileError(_cause(lost), lost.amount) for lost in losses})
+    for delivery, count in zip(deliveries, rows.counts, strict=True):
+        if not count and not delivery.same_bytes:
+            withdraw_former_names(warehouse, delivery.file_id)
     replace_with_staged(warehouse)
 
 

@@ -10,6 +10,7 @@ from cbl_assets.warehouse.database import Warehouse
 
 # Less than this is a gap, which validation deals with; more is a day that a payment cannot do without.
 _EVENT_DAY_MINUTES, _OTHER_DAY_MINUTES = 2 * 60, 12 * 60
+_ZONE_IN_USE = "zone in (select unnest(zones) from events union all select zone from prices)"
 _PAYMENTS = """(
     select event_id, meter_key, coalesce(abs(amount), member_amount, 0) as amount,
         day as event_day, last_day, reads_from
@@ -189,3 +190,17 @@ def lost_enrolments(warehouse: Warehouse, listed: pa.Table) -> LostEnrolments:
         listed=listed,
     )[0]
     return LostEnrolments(*counts, *stakes)
+
+
+def lost_roster_columns(warehouse: Warehouse, kept: set[str]) -> list[tuple[str, int, Decimal]]:
+    """Of the columns that decide who is paid, those not `kept`: with the meters that use each, and their payments."""
+    in_use = {name: f"{name} is not null" for name in ("enrolled_from", "enrolled_to", "resource_id", "replaces")}
+    return [
+        warehouse.rows(
+            f"""with concerned as (select distinct meter_key from roster where {condition})
+            select '{name}', (select count(*) from concerned), coalesce(sum(amount), 0)
+            from {_PAYMENTS} semi join concerned using (meter_key)"""
+        )[0]
+        for name, condition in ({"role": "role <> 'participant'", "zone": _ZONE_IN_USE} | in_use).items()
+        if name not in kept and warehouse.value(f"select exists (from roster where {condition})")
+    ]

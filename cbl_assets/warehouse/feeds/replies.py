@@ -51,6 +51,21 @@ def lost_replies(warehouse: Warehouse, rows: pa.Table) -> LostReplies:
     return LostReplies(*counts)
 
 
+def ids_used_as_before(warehouse: Warehouse, rows: pa.Table) -> list[str]:
+    """The ids under which a new file repeats replies that would now leave their event for a renumbered one."""
+    return warehouse.column(
+        f"""with bound as (
+            select new.event_id as listed_id, n.event_id, meter_id, takes_part
+            from new inner join {_NAMES} as n on new.event_id = n.listed_id
+        )
+        select distinct listed_id
+        from (from replies semi join event_runs using (event_id) where {_CURRENT})
+        semi join bound using (listed_id, meter_id, takes_part) anti join bound using (event_id, meter_id)
+        order by all""",
+        new=rows,
+    )
+
+
 def replace_replies(warehouse: Warehouse, rows: pa.Table) -> None:
     warehouse.execute("create or replace temp table given as from replies")
     warehouse.execute(

@@ -66,6 +66,17 @@ def compare_staged(warehouse: Warehouse) -> None:
     )
 
 
+def withdraw_former_names(warehouse: Warehouse, file_id: int) -> None:
+    """Call before a file is withdrawn. A renamed file also gave its readings under its old names, which are gone."""
+    warehouse.execute(
+        """delete from reported where file_id in (
+            select file_id from feed_files
+            where not present and loaded_sha256 = (select loaded_sha256 from feed_files where file_id = $id)
+        ) and (day, meter_key) in (select (day, meter_key) from reported where file_id = $id)""",
+        id=file_id,
+    )
+
+
 def replace_with_staged(warehouse: Warehouse) -> None:
     """Put the staged versions in force. Values that the file gave before keep their ranks."""
     if not warehouse.value("select exists (from changed)"):

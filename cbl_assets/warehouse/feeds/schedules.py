@@ -7,6 +7,7 @@ from typing import Literal
 import pyarrow as pa
 
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.feeds.losses import amount_of_events
 from cbl_assets.warehouse.staleness import Reason, mark_events
 
 Kind = Literal["prices", "commitments"]
@@ -19,11 +20,12 @@ _EVENT_SPANS = "select event_id, epoch(starts_at)::bigint as first, epoch(ends_a
 
 @dataclass(frozen=True)
 class LostRows:
-    """Rows that something was settled on, and whose hours a new file leaves without a value."""
+    """Rows that something was settled on, and whose hours a new file leaves without a value, or a likely one."""
 
     lost: int
     used: int
     amount: Decimal  # of the payments that rest on them
+    events: int
 
 
 def prices_between(warehouse: Warehouse, start: int, end: int) -> pa.Table:
@@ -60,7 +62,7 @@ def replace_schedule(warehouse: Warehouse, kind: Kind, rows: pa.Table) -> None:
 def lost_rows(warehouse: Warehouse, kind: Kind, rows: pa.Table) -> LostRows:
     same_key = " and ".join(f"new.{key} is not distinct from used.{key}" for key in _KEYS[kind])
     periods = "union all select null, period_first, starts_at, ends_at from capacity_periods" * (kind == "commitments")
-    lost, used, amount = warehouse.rows(
+    lost, used, amount, events = warehouse.rows(
         f"""with spans as (
             select event_id, null::date as period_first, first, last
             from ({_EVENT_SPANS}) semi join event_runs using (event_id)
@@ -82,7 +84,26 @@ def lost_rows(warehouse: Warehouse, kind: Kind, rows: pa.Table) -> LostRows:
                 from stakes as s where s.resource_id = p.payee
                 and (s.event_id, s.period_first) is not distinct from (p.event_id, p.period_first)
             )
-        )""",
+        ), (select count(distinct event_id) from lost)""",
         new=rows,
     )[0]
-    return LostRows(lost, used, amount)
+    return LostRows(lost, used, amount, events)
+
+
+def far_dearer_prices(warehouse: Warehouse, rows: pa.Table, times: int) -> LostRows:
+    """Of the prices that events were measured on, those whose hours a new file prices that many times as high."""
+    dearer, used, event_ids = warehouse.rows(
+        f"""with used as (
+            select old.rowid as row, old.*, event_id
+            from prices as old inner join ({_EVENT_SPANS}) on starts_at < last and ends_at > first
+            where event_id in (select event_id from event_runs) and price_per_kwh > 0
+        ), dearer as (
+            from used semi join new on (new.zone, new.resource_id) is not distinct from (used.zone, used.resource_id)
+                and new.starts_at < used.ends_at and new.ends_at > used.starts_at
+                and new.price_per_kwh::double >= $times * used.price_per_kwh::double
+        )
+        select count(distinct row), (select count(distinct row) from used), list(distinct event_id) from dearer""",
+        new=rows,
+        times=times,
+    )[0]
+    return LostRows(dearer, used, amount_of_events(warehouse, event_ids or []), len(event_ids or []))

@@ -74,6 +74,22 @@ def calls_in(warehouse: Warehouse, first: date, last: date) -> pa.Table:
     )
 
 
+def resources_called_by_other_names(warehouse: Warehouse, first: date, last: date) -> pa.Table:
+    """`resource_id` of those that have no part in a closed event of a span, though their meters have."""
+    return warehouse.arrow(
+        """with parts as (
+            select event_id, coalesce(s.resource_id, meter_id) as settled_as,
+                coalesce(e.resource_id, meter_id) as listed_as
+            from settlements as s inner join event_runs using (event_id) inner join enrolments as e using (meter_key)
+            where closed and day between $first and $last and day between enrolled_from and enrolled_to
+        )
+        select distinct listed_as as resource_id
+        from (select event_id, listed_as from parts except select event_id, settled_as from parts)""",
+        first=first,
+        last=last,
+    )
+
+
 def enrolled_resources(warehouse: Warehouse, first: date, last: date) -> pa.Table:
     """`resource_id` of those with a participant on some day of a span."""
     return warehouse.arrow(

@@ -11,6 +11,7 @@ from cbl_assets.core.errors import CblError
 from cbl_assets.core.folder import Folder
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import literal
+from cbl_assets.warehouse.payments.billed_terms import terms_path, write_billed_terms
 
 
 class Batch(BaseModel, frozen=True):
@@ -79,6 +80,7 @@ def write_journal(folder: Folder, warehouse: Warehouse) -> None:
     for batch in batches:
         recorded = batch.number <= len(before.batches) and batch.is_same(before.batches[batch.number - 1])
         if not recorded or not entries_path(folder, batch.number).exists():
+            write_billed_terms(warehouse, terms_path(folder, batch.number))
             with replacing(entries_path(folder, batch.number)) as draft:
                 warehouse.execute(
                     f"""copy (from ledger where entry_id between {batch.first_entry_id} and {batch.last_entry_id})

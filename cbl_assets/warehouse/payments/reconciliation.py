@@ -11,6 +11,7 @@ from cbl_assets.core.folder import Folder
 from cbl_assets.core.money import format_money
 from cbl_assets.core.words import counted
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.billed_terms import recover_billed_terms, terms_path
 from cbl_assets.warehouse.payments.export_journal import (
     Batch,
     Journal,
@@ -43,6 +44,8 @@ def take_in_journal(folder: Folder, warehouse: Warehouse) -> None:
     with warehouse.transaction():
         if lost:
             read_journal_entries(folder, warehouse, lost)
+            if not recover_billed_terms(warehouse, path := terms_path(folder, lost[-1].number)):
+                raise unusable(folder, f"{path.name} is damaged")
             _recover(warehouse, lost)
         for own, recorded in pairs:
             if not own.written:

@@ -40,6 +40,11 @@ def fixed_terms(warehouse: Warehouse, event_id: str) -> Terms | None:
     return _first(warehouse, "fixed_terms inner join terms using (terms_id) where event_id = $id", id=event_id)
 
 
+def billed_terms(warehouse: Warehouse, day: date) -> Terms | None:
+    """Those under which a day's events were billed before a restore, if they were."""
+    return _first(warehouse, "billed_terms inner join terms using (terms_id) where day = $day", day=day)
+
+
 def stored_terms(warehouse: Warehouse, event_id: str) -> Terms | None:
     """Those under which the event was last measured."""
     source = "event_runs inner join terms using (terms_id) left join fixed_terms using (event_id) where event_id = $id"
@@ -83,6 +88,7 @@ def restate_event(warehouse: Warehouse, event_id: str, day: date, terms: Terms) 
 
 
 def unfix_withdrawn(warehouse: Warehouse, first: date) -> None:
-    """Withdrawn events from a day on take the terms of the day on which they come back."""
+    """Events from a day on that are withdrawn, or lost in a restore, take the terms of the day they come back."""
     withdrawn = "event_id not in (select event_id from event_runs)"
     warehouse.execute(f"delete from fixed_terms where day >= $first and {withdrawn}", first=first)
+    warehouse.execute("delete from billed_terms where day >= $first", first=first)
