@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from cbl_assets.baselines.points import ratio
+from cbl_assets.baselines.refusals import Refusal
 from cbl_assets.core.arrays import Bools, Columns
 from cbl_assets.study.trials import Trial
 
@@ -42,6 +43,12 @@ def meter_scores(trial: Trial, common: Bools) -> Columns:
         "percentage_error": np.abs(relative).sum(axis=(1, 2)),
         "relative_error": relative.sum(axis=(1, 2)),
     }
+
+
+def refusal_codes(trial: Trial) -> Columns:
+    """Per meter, the highest code with which the method gave no baseline; empty if it always gave one."""
+    names = np.array([refusal.name.lower() if refusal else "" for refusal in Refusal], object)
+    return {} if trial.refusal is None else {"refusal": names[trial.refusal.max(axis=1, initial=0)]}
 
 
 def opi(mae_kwh: float, bias_kwh: float) -> float:

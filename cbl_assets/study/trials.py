@@ -9,7 +9,7 @@ import numpy as np
 
 from cbl_assets.baselines.estimate import estimate, fit
 from cbl_assets.baselines.method import Method
-from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
 
@@ -22,6 +22,7 @@ class Trial:
 
     baseline_kwh: Floats
     load_kwh: Floats
+    refusal: Ints | None = None  # meters x windows: the code with which the method gave no baseline, or 0
 
     @cached_property
     def possible(self) -> Bools:
@@ -55,10 +56,12 @@ class Contender:
     def trial(self, panel: Panel) -> Trial:
         shape = (len(panel), len(self.windows), len(self.windows[0].slots) if self.windows else 0)
         baseline_kwh, load_kwh = np.empty(shape), np.empty(shape)
+        refusal = np.zeros(shape[:2], np.int8)
         for number, (window, model) in enumerate(zip(self.windows, self.models, strict=True)):
-            baseline_kwh[:, number] = estimate(self.method, panel, window, self.controls, model).kwh
+            baselines = estimate(self.method, panel, window, self.controls, model)
+            baseline_kwh[:, number], refusal[:, number] = baselines.kwh, baselines.refusals.code
             load_kwh[:, number] = known_load(panel, window)
-        return Trial(baseline_kwh, load_kwh)
+        return Trial(baseline_kwh, load_kwh, refusal)
 
 
 def known_load(panel: Panel, window: Window) -> Floats:

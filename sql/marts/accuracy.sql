@@ -28,7 +28,15 @@ select
     median((meter_rrmse + abs(meter_are)) / 2) as relative_opi,
     sum(percentage_error) / nullif(sum(nonzero_intervals), 0) as mape,
     sum(intervals - nonzero_intervals)::bigint as zero_load_intervals,
-    bool_and(comparable) as comparable
+    bool_and(comparable) as comparable,
+    case
+        when sum(possible_days) = 0 then 'no_readings: no meter has sound, actual readings on an evaluation day'
+        when sum(served_days) = 0
+            then coalesce(max(nullif(refusal, '')), 'no_baseline')
+                || ': the method gave no baseline on any evaluation day'
+        when sum(meter_days) = 0 then 'no_common_days: the other methods cover none of the meter-days that this one does'
+        when sum(load_kwh) is null then 'no_load: the load was zero, so errors cannot be given as a share of it'
+    end as note
 from by_segment
 inner join study_methods using (as_of, method)
 group by as_of, method, segment

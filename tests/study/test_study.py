@@ -87,6 +87,8 @@ def test_a_method_that_serves_nobody_shows_as_such_and_costs_the_others_nothing(
         "select coverage, meter_days, nmae, comparable from accuracy where method = 'control_group' and segment = 'all'"
     )
     assert studied.marts(query) == [(0, 0, None, False)]
+    notes = "select distinct method, split_part(note, ':', 1) from accuracy order by method"
+    assert studied.marts(notes) == [("control_group", "no_controls"), ("last_3", None)]
 
 
 @pytest.mark.parametrize("rule", ["standard", "threshold"])

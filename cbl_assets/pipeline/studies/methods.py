@@ -23,7 +23,7 @@ from cbl_assets.pipeline.samples import frame_of, look_back, read_samples
 from cbl_assets.pipeline.terms import methods_named, studied_names
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS, own_errors
 from cbl_assets.settlement.threshold import optimal_threshold
-from cbl_assets.study.accuracy import common_days, comparable_methods, interval_totals, meter_scores
+from cbl_assets.study.accuracy import common_days, comparable_methods, interval_totals, meter_scores, refusal_codes
 from cbl_assets.study.auto import Choice
 from cbl_assets.study.free_riders import CURVE_RATES, PaymentTrial
 from cbl_assets.study.trials import Contender, Trial
@@ -122,7 +122,7 @@ class _Trials:
             scores = {"meter_key": shard.keys, "segment": shard.panel.segment} | meter_scores(trial, common)
             totals = interval_totals(trial, common)
             totals["day"] = np.array([window.day for window in self.contenders[name].windows])[totals.pop("window")]
-            results = [("meter_scores", scores), ("trial_totals", totals)]
+            results = [("meter_scores", scores | refusal_codes(trial)), ("trial_totals", totals)]
             if (common & trial.served).any() or name in pays:
                 results += self._payments(
                     name, self._payment_trial(name, shard, trial, common), shard.keys, pays.get(name)

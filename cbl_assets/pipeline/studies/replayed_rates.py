@@ -1,6 +1,6 @@
 """The threshold rates that other methods would have had in the real events."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
@@ -77,7 +77,9 @@ class ReplayedRates:
                 self.replay.settings.study.load_impact, delivered_kwh[seen].sum(), gross_kwh[seen].sum()
             )
             if windows:
-                parts = ([getattr(tried[window], field.name)[rows] for window in windows] for field in fields(Trial))
+                parts = (
+                    [getattr(tried[window], name)[rows] for window in windows] for name in ("baseline_kwh", "load_kwh")
+                )
                 rates[at] = rate_from(
                     Trial(*(np.concatenate(part, axis=1) for part in parts)), impact, past.event.direction
                 )
