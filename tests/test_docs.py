@@ -83,5 +83,10 @@ def test_every_setting_command_alert_and_public_name_is_listed():
     assert sorted(re.findall(r"(?m)^\| `(\w+)", text("api.md"))) == sorted(cbl_assets.__all__)
 
 
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(([^)#]*)", (CHECKOUT / "README.md").read_text()))
+    assert {str(page.relative_to(CHECKOUT)) for page in (*PAGES[1:], *NOT_ON_THE_DEMO)} <= linked
+
+
 def test_the_dictionary_is_that_of_the_published_marts(demo):
     assert (CHECKOUT / "docs/dictionary.md").read_text() == dictionary(demo), "run `make dictionary`"

@@ -38,7 +38,7 @@ class Answer:
     recommended: Row | None
     close: list[Row]  # about as good as the first
     options: list[Row]  # the best method for each rule, and the pair in use
-    thin: bool  # the study's test days or meters are few
+    thin: bool  # the study's evaluation days or meters are few
 
 
 def find_answer(facts: StudyFacts) -> Answer:
@@ -98,7 +98,7 @@ def _advice(facts: StudyFacts, current: Row | None, recommended: Row | None, thi
     if spending and spending["earned_amount"] is None:
         return Advice("None to recommend", "The data cannot tell what was earned, so it cannot rank the terms.")
     if thin and not spending:
-        return Advice("Wait for more evidence", "There are too few test days or participants to choose terms by.")
+        return Advice("Wait for more evidence", "There are too few evaluation days or participants to choose terms by.")
     if not first["near_best"] or (not spending and first["misplaced"] > 1):
         reason = "No method and rule pays the right customers reliably. Settling in groups lowers the error."
         return Advice("None to recommend", reason)

@@ -163,7 +163,7 @@ def test_no_events(marts):
         ("update spending_options set doubted = method = 'pooled'", "events", "pooled doubt it"),
         ("update event_shifts set before_kwh = 200", "answer", "rises before the events, by 2,000 kWh.* overpays here"),
         (WHAT_IF, "answer", "Waiting for a study that has seen these events"),
-        (f"{WHAT_IF}; update studies set evaluate_days = 2", "answer", "Wait for more evidence.* 2 test days"),
+        (f"{WHAT_IF}; update studies set evaluate_days = 2", "answer", "Wait for more evidence.* 2 evaluation days"),
         ("update studies set load_impact_source = 'assumed'", "rules", r"% \(assumed\)"),
         ("update programme set last_finished_day = last_finished_day + 90", "answer", "The study is old"),
         (
