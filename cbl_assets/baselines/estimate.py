@@ -93,7 +93,7 @@ def explain(
     if (prediction.kwh < 0).any() and (final_kwh >= 0).all():
         last = "This meter never exports, so values below zero count as zero."
     elif prediction.limit and final_kwh.sum() < event_total(history, prediction.kwh[0]) - 1e-9:
-        last = f"The reduction would be over {prediction.limit.above_kwh:g} kWh, so the rule limits the adjustment."
+        last = f"The reduction would be over {prediction.limit.above_kwh:g} kWh, so the method limits the adjustment."
     else:
         return explanation
     return replace(explanation, steps=(*explanation.steps, f"{last} That gives {final_kwh.sum():.3f} kWh."))

@@ -24,7 +24,7 @@ def adjustment_steps(history: History, rule: AdjustmentRule, kwh: Floats, adjust
         steps = _temperature_steps(evidence)
     if applied != uncapped:
         limit = f"{applied:.4f}" if adjustment.is_ratio else f"{applied:+.4f} kWh"
-        steps.append(f"The rule limits that to {limit}.")
+        steps.append(f"The method limits that to {limit}.")
     before, after = event_total(history, kwh[0]), event_total(history, adjustment.apply(kwh)[0])
     shift = f"{'-' if applied < 0 else '+'} {len(history.window.slots)} × {abs(applied):.4f}"
     change = f"× {applied:.4f}" if adjustment.is_ratio else shift

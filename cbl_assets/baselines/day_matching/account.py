@@ -30,7 +30,7 @@ def rule_step(rule: DayRule, working: bool) -> str:
     else:
         rank = {"high": "highest", "mid": "middle", "low": "lowest"}[rule.select]
         choice = f"the {rank} {rule.x}, {_RANKED_BY[rule.rank_by]}, of {days}"
-    return f"The rule averages {choice}, and needs at least {rule.needed_days}."
+    return f"The method averages {choice}, and needs at least {rule.needed_days}."
 
 
 def average_steps(history: History, average: Average) -> list[str]:
