@@ -165,7 +165,7 @@ def test_the_explanation_gives_each_days_fate_and_the_arithmetic():
 def test_the_explanation_shows_a_cap():
     assert explanation("caiso", flat_panel({"04-12": 2}, "04-12")).steps[-3:] == (
         "The ratio is 6.000 / 3.000 = 2.0000.",
-        "The rule limits that to 1.2000.",
+        "The method limits that to 1.2000.",
         "The adjusted baseline is 4.000 × 1.2000 = 4.800 kWh.",
     )
 
