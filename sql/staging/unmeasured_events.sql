@@ -2,7 +2,7 @@
 -- is never more than one past the last finished day.
 with due as (
     select event_id, day from events where kind in ('reduce', 'increase') and day <= (
-        select least(max(day), coalesce(max(day) filter (verdict not in ('pending', 'unchecked')) + 1, min(day)))
+        select least(max(day), coalesce(max(day) filter (verdict <> 'pending') + 1, min(day)))
         from days
     )
 ),

@@ -161,7 +161,8 @@ def test_every_asset_is_described_before_it_has_run_with_the_columns_that_it_wil
     assert all(spec.description and spec.kinds for spec in specs)
     with dg.DagsterInstance.from_config(str(demo / "warehouse/dagster")) as instance:
         for spec in specs:
-            if spec.key != dg.AssetKey("report"):
+            # The report is no table, and the demo pays nothing for capacity.
+            if spec.key.to_user_string() not in ("report", "capacity_settlements"):
                 made = instance.get_latest_materialization_event(spec.key).asset_materialization
                 assert spec.metadata["dagster/column_schema"] == made.metadata["dagster/column_schema"].value
 

@@ -116,6 +116,7 @@ def test_explain_shows_the_days_the_arithmetic_and_the_ledger(odd, tmp_path):
 
 def test_export_bills_each_entry_once_and_keeps_ids_as_text(odd, tmp_path):
     site = odd.copy(tmp_path / "site")
+    site.run()
 
     def export(name, *arguments):
         assert site.cbl("export", "--out", tmp_path / name, *arguments).status == 0

@@ -88,11 +88,11 @@ def test_a_kill_while_exporting_bills_each_entry_once(waiting, tmp_path, stage):
 
 @pytest.mark.parametrize("command", [crashes.run, crashes.export])
 def test_a_few_seeded_kills_at_random_moments(waiting, command):
-    assert crashes.Scenario(waiting, command, 0.5).disturb(random.Random(0), 3) > 0
+    assert crashes.Scenario(waiting, command, 0.3).disturb(random.Random(0), 3) > 0
 
 
 def test_a_kill_while_migrating(tmp_path):
-    assert crashes.Scenario(crashes.of_release_1_0(tmp_path), crashes.status).disturb(random.Random(0), 3) > 0
+    assert crashes.Scenario(crashes.of_release_1_0(tmp_path), crashes.status, 0.3).disturb(random.Random(0), 3) > 0
 
 
 def test_a_full_disk(waiting, story):
