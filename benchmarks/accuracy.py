@@ -1,17 +1,19 @@
-"""Every method's error on the two placebo programmes, where the metered load is the true baseline."""
+"""Every method's error where the metered load is the true baseline: in pretend events, and on the most extreme days."""
 
 import argparse
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import opendsm_peer
 import pandas as pd
+from extreme_days import heat_waves, warmest_and_coldest
 from reference import reference_panel
 
 from cbl_assets.baselines.estimate import estimate, fit
 from cbl_assets.baselines.registry import NAMES, resolve
 from cbl_assets.core.events import Window
+from cbl_assets.study.trials import known_load
 
 PROGRAMMES = ("london_placebo", "cambridge_placebo")
 UNADJUSTED = ("high_4_of_5", "last_10")
@@ -25,6 +27,13 @@ TARGETS = {
 }
 BIAS_TARGET = (0.015, 0.005)
 LEE_RIVALS = ("high_4_of_5", "mid_4_of_6", "low_4_of_5", "last_10", "exp_smoothing")
+VARIANTS = {
+    **{f"{name}_adjusted": {"base": name, "adjustment": "additive"} for name in ("exp_smoothing", "regression_towt")},
+    "regression_cdh_unlimited": {"base": "regression_cdh", "extrapolation_limit": "none"},
+}
+# `ridge`, with notice an hour before the start: it then stops reading when `pooled_same_day` does.
+EARLY_RIDGE = "ridge_an_hour_early"
+ON_EXTREME_DAYS = (*TARGETS, *UNADJUSTED, "caiso", "regression_cdh", "regression_towt", *VARIANTS, "ridge", EARLY_RIDGE)
 FORMATS = {"error": "{:.4f}", "bias": "{:+.1%}", "portfolio": "{:.1%}", "coverage": "{:.1%}", "cpu_ms": "{:.3f}"}
 
 
@@ -39,7 +48,9 @@ class Run:
 
 
 def run(name, participants, controls, windows):
-    method = resolve(name)
+    method = resolve("ridge" if name == EARLY_RIDGE else name, VARIANTS)
+    if name == EARLY_RIDGE:
+        windows = [replace(one, notified_slot=one.first_slot - one.clock.slots_per_hour) for one in windows]
 
     def baseline_kwh(panel, window):
         return estimate(method, panel, window, controls, fit(method, panel.sample(), window, controls)).kwh
@@ -82,7 +93,7 @@ def show_targets(programme, rows):
 
 def show_uncut(programme, runs, actual_kwh, possible):
     """The targets again, on meter-events that no other method's refusals have thinned."""
-    names = [name for name in (*TARGETS, *TARGETS["pooled_same_day"][0]) if name in runs]
+    names = [name for name in (*TARGETS, *TARGETS["pooled_same_day"][0], "ridge", EARLY_RIDGE) if name in runs]
     if names:
         scored = np.all([possible, *(runs[name].served for name in names)], axis=0)
         rows = {name: scores(runs[name].kwh, actual_kwh, scored) for name in names}
@@ -141,11 +152,42 @@ def measure(programme, names, peer_sample):
         show_peer(participants, windows, runs, actual_kwh, scored, peer_sample)
 
 
+def measure_extremes(title, cases, names):
+    """Each case is a Panel and some windows. All have as many windows, so their meters are scored as one set."""
+    baselines_kwh, loads_kwh = {name: [] for name in names}, []
+    for panel, windows in cases:
+        participants, controls = panel.meters(~panel.is_control), panel.meters(panel.is_control)
+        loads_kwh.append(np.stack([known_load(participants, window) for window in windows], axis=1))
+        for name in names:
+            baselines_kwh[name].append(run(name, participants, controls, windows).kwh)
+    actual_kwh, found = np.concatenate(loads_kwh), {name: np.concatenate(kwh) for name, kwh in baselines_kwh.items()}
+    found = {name: kwh for name, kwh in found.items() if np.isfinite(kwh).any()}
+    scored = np.isfinite(sum(found.values()) + actual_kwh).all(axis=2)
+    show(
+        f"{title}: {scored.sum():,} meter-days", {name: scores(kwh, actual_kwh, scored) for name, kwh in found.items()}
+    )
+
+
+def extremes(programme, names):
+    if programme == "simulated":
+        measure_extremes("simulated heat waves", heat_waves(), names)
+        return
+    panel, events = reference_panel(programme)
+    for kind, case in warmest_and_coldest(panel, Window.of(events[0], panel.clock)).items():
+        measure_extremes(f"{programme}, {kind}", [case], names)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--methods", nargs="+", default=NAMES, metavar="NAME", help="default: all")
-    parser.add_argument("--programmes", nargs="+", default=PROGRAMMES, choices=PROGRAMMES)
+    parser.add_argument("--methods", nargs="+", metavar="NAME", help="default: all, and on extreme days a dozen")
+    parser.add_argument(
+        "--programmes", nargs="+", default=(*PROGRAMMES, "simulated"), choices=(*PROGRAMMES, "simulated")
+    )
+    parser.add_argument("--days", nargs="+", default=("events", "extreme"), choices=("events", "extreme"))
     parser.add_argument("--opendsm", type=int, default=600, metavar="N", help="meter-events for OpenDSM; 0 for none")
     options = parser.parse_args()
     for chosen in options.programmes:
-        measure(chosen, options.methods, options.opendsm)
+        if "events" in options.days and chosen in PROGRAMMES:
+            measure(chosen, options.methods or (*NAMES, EARLY_RIDGE), options.opendsm)
+        if "extreme" in options.days:
+            extremes(chosen, options.methods or ON_EXTREME_DAYS)

@@ -1,5 +1,6 @@
-"""The headlines of Song et al. (2018), Park et al. (2015) and Zhou et al. (2016), measured on days with no event."""
+"""The findings of the papers behind the fitted methods, measured on days with no event."""
 
+import argparse
 import time
 from collections.abc import Sequence
 from datetime import date
@@ -8,16 +9,30 @@ import numpy as np
 import pandas as pd
 from reference import reference_panel
 
-from cbl_assets.baselines.estimate import estimate
+from cbl_assets.baselines.estimate import estimate, history_for
 from cbl_assets.baselines.registry import resolve
+from cbl_assets.baselines.som.method import Som
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
+from cbl_assets.segments.total import total_load
 from cbl_assets.settlement.groups import summed
+from cbl_assets.study.patterns import PatternStudy
 
 PARK_RULES = ("last_10", "high_5_of_10", "high_4_of_5", "high_3_of_10")
 VARIANTS = {f"{rule}_upward": {"base": rule, "adjustment": "upward"} for rule in PARK_RULES} | {
-    "som_from_2": {"base": "som", "min_clusters": 2}
+    "som_from_2": {"base": "som", "min_clusters": 2},
+    "som_printed": {"base": "som", "min_clusters": 2, "training": "sequential"},
+    "song_printed": {"base": "pattern_cluster", "weather_test": "rising", "extrapolation_limit": "none"},
+    "lee_printed": {
+        "base": "regression_cdh",
+        "constant": "single",
+        "degree_hours": "cooling",
+        "ridge": 0,
+        "extrapolation_limit": "none",
+    },
 }
+SCHWARZ_METHODS = ("high_5_of_10", "exp_smoothing", "regression_towt")
+VARIANTS |= {f"{name}_adjusted": {"base": name, "adjustment": "additive"} for name in SCHWARZ_METHODS}
 LEARNERS = ("ols", "lasso", "ridge", "knn", "svr", "tree")
 
 
@@ -94,8 +109,56 @@ def zhou(homes: Panel) -> None:
     compare("Zhou, London homes, 16:00 to 20:00", sample, windows(sample, days, [16], 4), names)
 
 
+def printed(homes: Panel, buildings: Panel) -> None:
+    """Each paper's own form, beside the default."""
+    when = windows(homes, working_days(homes, range(4, 13), 12), [16], 4)
+    compare("Lee as printed, London homes", homes.sample(200), when, ("regression_cdh", "lee_printed"))
+    when = windows(buildings, working_days(buildings, range(4, 13), 12), [13], 4)
+    compare("Song as printed, Cambridge buildings", buildings.sample(40), when, ("pattern_cluster", "song_printed"))
+    compare("Park as printed, Cambridge buildings", buildings.sample(20), when[:6], ("som", "som_printed"))
+
+
+def schwarz(homes: Panel) -> None:
+    """Tables 5 and 6: 15:00 to 21:00, with and without the additive adjustment, alone and in random groups of five."""
+    sample = homes.sample(200)
+    when = windows(sample, working_days(sample, range(10, 13), 12), [15], 6)
+    names = [name + suffix for name in SCHWARZ_METHODS for suffix in ("", "_adjusted")]
+    compare("Schwarz, London homes", sample, when, names)
+    compare("Schwarz, groups of five", summed(sample, np.arange(len(sample)) // 5), when, names)
+
+
+def song_types(buildings: Panel) -> None:
+    study = PatternStudy.of(buildings, windows(buildings, working_days(buildings, range(4, 13), 10), [13], 4))
+    print("\nSong by pattern type, Cambridge buildings", pd.DataFrame(study.by_type()).round(3).to_string(), sep="\n")
+    sweep = pd.DataFrame(study.sweep()).pivot(index=["setting", "variant"], columns="length", values="relative_opi")
+    print("\nOPI by the length of each window", sweep.round(3).to_string(), sep="\n", flush=True)
+
+
+def park_indices(homes: Panel) -> None:
+    total, meters = total_load(homes)
+    [window] = windows(total, [max(working_days(total, [8]))], [13], 6)
+    _, validity = Som().describe_map(history_for(Som(), total, window))
+    print(
+        f"\nPark's indices, {meters} London homes' total, {window.day}",
+        pd.DataFrame(validity).round(3).to_string(),
+        sep="\n",
+    )
+
+
 if __name__ == "__main__":
-    song(reference_panel("cambridge_placebo")[0])
-    london = reference_panel("london_placebo")[0]
-    park(london)
-    zhou(london)
+    cambridge, london = (reference_panel(name)[0] for name in ("cambridge_placebo", "london_placebo"))
+    parts = {
+        song: [cambridge],
+        song_types: [cambridge],
+        park: [london],
+        park_indices: [london],
+        zhou: [london],
+        schwarz: [london],
+        printed: [london, cambridge],
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in parts])
+    only = parser.parse_args().only
+    for part, panels in parts.items():
+        if not only or part.__name__ in only:
+            part(*panels)

@@ -77,6 +77,16 @@ def errors_by_group(name: str, panel: Panel, windows: list[Window], profiles: pd
     show("Gain over random groups, sizes 2 to 10", (1 - means / means.random).to_frame("gain"))
 
 
+def errors_by_cluster_and_size(panel: Panel, windows: list[Window], profiles: pd.DataFrame) -> None:
+    clusters, models = profiles.cluster.fillna(-1).to_numpy(int), [None] * len(windows)
+    table = group_accuracy(
+        resolve("last_10"), panel, panel.meters(slice(0)), windows, clusters, models, by_cluster=True
+    )
+    rows = pd.DataFrame(table).query("cluster > 0 and group_size <= 10")
+    for column, title in (("mae_kwh", "table 8"), ("bias_kwh", "table A1")):
+        show(f"last_10: {column} (Schwarz {title})", rows.pivot(index="cluster", columns="group_size", values=column))
+
+
 def responders_by_entropy(name: str, panel: Panel, windows: list[Window], entropy: pd.Series) -> pd.DataFrame:
     """A row per test: the share of homes called responders in each fifth by entropy, and the trend."""
     event_of_interval = np.repeat(np.arange(len(windows)), [len(window.slots) for window in windows])
@@ -121,6 +131,7 @@ def main() -> None:
     errors_by_cluster(panel, windows, profiles)
     for name in ("last_10", "high_4_of_5"):
         errors_by_group(name, panel, windows, profiles)
+    errors_by_cluster_and_size(panel, windows, profiles)
     costs(panel, windows, profiles)
     show_responders("pretend events", panel, windows, profiles)
 

@@ -183,6 +183,17 @@ def test_a_meter_silent_on_the_day_is_still_served():
     assert "15:00 on 2024-05-30" in fitted.explain(1).steps[-1]
 
 
+def test_a_stored_model_with_fewer_inputs_predicts_from_those_alone(monkeypatch):
+    panel = panel_of(np.random.default_rng(0).gamma(4, 0.25, (30, 60, 24)), temp_c=20)
+    method, window = resolve("pooled_same_day"), window_on(panel)
+    with monkeypatch.context() as patch:
+        patch.setattr("cbl_assets.baselines.pooled.features._own_forecasts", lambda series: [])
+        model = fit(method, panel, window)
+        expected = estimate(method, panel, window, model=model).kwh
+    assert model.trees and len(model.slopes) < len(fit(method, panel, window).slopes)
+    np.testing.assert_array_equal(estimate(method, panel, window, model=model).kwh, expected)
+
+
 def test_a_model_serves_later_days():
     panel = panel_of(moody())
     earlier = Fitted("pooled_same_day", panel, window_on(panel, -8))

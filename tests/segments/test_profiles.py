@@ -104,6 +104,19 @@ def test_entropy_and_variability_at_their_extremes():
     assert dictionary["share_of_days"] == pytest.approx(0.05)
 
 
+def test_entropy_and_variability_are_zhous_equations_5_7_and_8():
+    panel = panel_of(homes_kwh(12, 28).clip(0.01))
+    model = fit_profiles(panel, evening(panel))
+    found = profiles(panel, model)
+    for meter, days in enumerate(panel.kwh):
+        shapes = [load / sum(load) for day, load in enumerate(days) if day % 7 < 5]
+        nearest = [np.linalg.norm(model.shapes.centres - shape, axis=1).argmin() for shape in shapes]
+        shares = [nearest.count(centre) / len(shapes) for centre in set(nearest)]
+        assert found["shape_entropy"][meter] == pytest.approx(-sum(share * np.log(share) for share in shares))
+        deviations = [np.std([shape[hour] for shape in shapes]) for hour in range(24)]
+        assert found["shape_variability"][meter] == pytest.approx(sum(deviations))
+
+
 def test_the_dictionary_is_made_of_five_weekday_means():
     panel = panel_of(np.eye(24)[None, :7])
     dictionary = shape_dictionary(fit_profiles(panel, evening(panel)))

@@ -9,6 +9,7 @@ from cbl_assets.baselines.points import pick, ratio
 from cbl_assets.baselines.pooled import circumstances
 from cbl_assets.baselines.pooled.hourly import HourlyLoad, Layout
 from cbl_assets.baselines.pooled.like_days import SLOW_DECAY, LikeDays, average, decaying, overall
+from cbl_assets.baselines.pooled.own_forecast import OwnSeries
 from cbl_assets.core.arrays import Floats
 
 MAX_SCALES = 10  # no input counts for more than this many times the meter's scale
@@ -46,12 +47,16 @@ class Inputs:
     shifts: list[Shift]
     traits: list[Floats]  # without unit, for the trees alone
 
-    def table(self) -> Floats:
-        """The shifts in units of the scale, then the traits, each as one row of all meters' hours."""
-        table = np.empty((len(self.shifts) + len(self.traits), *self.usual_kwh.shape), np.float32)
-        for row, values in zip(table, [shift.kwh for shift in self.shifts] + self.traits, strict=True):
+    def table(self, count: int | None = None) -> Floats:
+        """The shifts in units of the scale, then the traits, each as one row of all meters' hours.
+
+        A stored model asks for as many shifts as it was fitted on, so a new shift must go at the end of the list.
+        """
+        shifts_kwh = [shift.kwh for shift in self.shifts[:count]]
+        table = np.empty((len(shifts_kwh) + len(self.traits), *self.usual_kwh.shape), np.float32)
+        for row, values in zip(table, shifts_kwh + self.traits, strict=True):
             row[:] = values
-        table[: len(self.shifts)] *= ratio(np.ones_like(self.scale_kwh), self.scale_kwh)
+        table[: len(shifts_kwh)] *= ratio(np.ones_like(self.scale_kwh), self.scale_kwh)
         return np.clip(table, -MAX_SCALES, MAX_SCALES, out=table).reshape(len(table), -1)
 
 
@@ -70,6 +75,7 @@ def inputs_for(load: HourlyLoad, layout: Layout, seen_kwh: Floats, control_shift
         *_similar_days(like, known, weather),
         *(shift for driver, values in known_kwh.items() for shift in _carry_over(driver, values, like, traits)),
         *_shared_shifts(like, weather, control_shift),
+        *(_own_forecasts(OwnSeries.of(load, layout, like, layout.seen, seen_kwh)) if layout.seen else ()),
     ]
     return Inputs(like.usual_kwh, like.scale_kwh, shifts, list(traits.values()))
 
@@ -184,3 +190,9 @@ def _shared_shifts(like: LikeDays, weather: Floats, control_shift: Floats) -> li
         *(Shift(Driver.WEATHER, step * like.scale_kwh, shared=True) for step in steps.T[:, :, None]),
         Shift(Driver.CONTROLS, control_shift * np.abs(like.usual_kwh), shared=True),
     ]
+
+
+def _own_forecasts(series: OwnSeries) -> list[Shift]:
+    forecast_kwh, explained = series.forecast()
+    same_day_kwh = (forecast_kwh, forecast_kwh * explained, *series.last_hour_effects_kwh())
+    return [Shift(Driver.SAME_DAY, kwh) for kwh in same_day_kwh]

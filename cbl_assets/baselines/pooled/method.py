@@ -49,7 +49,8 @@ class Pooled(Method):
         for first in range(0, len(kwh), size):
             block = replace(history, panel=history.panel.meters(slice(first, first + size)))
             inputs = _inputs(block, layout, shift)
-            departure_kwh = model.departure(inputs.table()).reshape(inputs.scale_kwh.shape) * inputs.scale_kwh
+            table = inputs.table(len(model.slopes))
+            departure_kwh = model.departure(table).reshape(inputs.scale_kwh.shape) * inputs.scale_kwh
             kwh[first : first + size] = _shaped(inputs.usual_kwh + departure_kwh, block, layout)
         days = _reference_days(history)
         needed = MIN_WORKING_DAYS if history.calendar.working[history.today] else MIN_OTHER_DAYS
