@@ -70,7 +70,9 @@ def inspect_list(
     assumptions: list[str] = []
     columns: list[ColumnUse] = []
     if kind == "events":
-        events, assumptions, columns = read_event_list(path, clock=clock, settings=settings, name=name, opt_in=opt_in)
+        events, assumptions, columns, _ = read_event_list(
+            path, clock=clock, settings=settings, name=name, opt_in=opt_in
+        )
         rows = [asdict(event) | {"zones": "|".join(event.zones) or None} for event in events]
     elif kind in ("meters", "replies"):
         rows = (read_roster if kind == "meters" else read_replies)(path, settings=settings, name=name).to_pylist()

@@ -87,6 +87,7 @@ def open_marts(path: Path) -> Iterator[tuple[Warehouse, Row]]:
 def read_facts(path: Path) -> Facts:
     with open_marts(path) as (marts, programme):
         events = query(marts, "events")
+        lists: dict[str, Any] = {name: query(marts, name) for name in _LISTS}
         return Facts(
             **vars(_study_facts(marts, programme)),
             attention=query(marts, "attention")[0],
@@ -94,7 +95,7 @@ def read_facts(path: Path) -> Facts:
             targets=_example(marts, "whom_to_target"),
             events=events,
             curves=_curves(marts, events, programme["interval_minutes"]),
-            **{name: query(marts, name) for name in _LISTS},
+            **lists,
         )
 
 

@@ -68,7 +68,8 @@ class Earnings:
 
     def histogram(self, rows: Bools) -> Floats:
         """The share of these meters that do not respond, and then that of each tenth of the load up to over 50%."""
-        return np.bincount(np.ceil(np.minimum(RESPONSES, 0.6) * 10 - 1e-9).astype(int), self.chances[rows].mean(axis=0))
+        tenths = np.ceil(np.minimum(RESPONSES, 0.6) * 10 - 1e-9).astype(int)
+        return np.asarray(np.bincount(tenths, self.chances[rows].mean(axis=0)), float)
 
     def overpaid(self, paid: Floats) -> Floats:
         return self._misplaced(paid, 1)
