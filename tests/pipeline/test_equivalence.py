@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.programmes import Site, day, noisy
+from tests.support.shared_setup import without_publishing
 
 TERMS = {
     "standard": {"baseline": {"method": "caiso", "compare": ["regression_cdh"]}},
@@ -112,6 +113,10 @@ def apply(site, kwh, kind, what):
         site.readings(one, f"fix{meter}_{number}")
     elif kind == "events":
         site.events(*sorted(what))
+        # A file that leaves out several events is held as cut off, and here it is meant.
+        if site.work().stored("from feed_files where path = 'events.csv' and held_amount is not null"):
+            with without_publishing():
+                assert site.cbl("release", "--file", "events.csv", "--why", "It is meant").status == 0
     elif kind == "enrol":
         site.write(
             "meters.csv",
