@@ -35,10 +35,8 @@ def last_passed_day(warehouse: Warehouse) -> date | None:
 
 def last_due_day(warehouse: Warehouse) -> date:
     """Events up to this day are measured: the last finished day, or the next if the feed has begun it."""
-    first_pending = warehouse.value(
-        "select min(day) from days where day > $day", day=last_finished_day(warehouse) or date.min
-    )
-    return first_pending or last_finished_day(warehouse) or date.min
+    finished = last_finished_day(warehouse) or date.min
+    return warehouse.value("select min(day) from days where day > $day", day=finished) or finished
 
 
 def verdicts(warehouse: Warehouse, first: date, last: date) -> dict[date, str]:

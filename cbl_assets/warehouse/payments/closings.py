@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.feeds.files import unusable_files
 from cbl_assets.warehouse.payments.pending_restatements import PendingRestatements, pending_restatements
 from cbl_assets.warehouse.readings.holds import HeldPayments, held_payments
 
@@ -30,11 +31,8 @@ def closed_through(warehouse: Warehouse) -> date | None:
 
 def unusable_lists(warehouse: Warehouse) -> list[str]:
     """The rejected or held files that say who is paid for what, as against those of readings."""
-    return _unusable(warehouse, "kind not in ('meter', 'weather', 'baselines', 'unknown')")
-
-
-def _unusable(warehouse: Warehouse, where: str = "true") -> list[str]:
-    return warehouse.column(f"select path from feed_files where present and error is not null and {where} order by all")
+    readings = ("meter", "weather", "baselines", "unknown")
+    return [file.path for file in unusable_files(warehouse) if file.kind not in readings]
 
 
 def closing_through(warehouse: Warehouse, through: date) -> Closing:
@@ -48,7 +46,7 @@ def closing_through(warehouse: Warehouse, through: date) -> Closing:
         ),
         held=held_payments(warehouse, through),
         pending=pending_restatements(warehouse, through),
-        unusable_files=_unusable(warehouse),
+        unusable_files=[file.path for file in unusable_files(warehouse)],
     )
 
 
