@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections import Counter
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ from cbl_assets.core.folder import Folder
 from cbl_assets.defs.instance import open_instance
 
 CBL = [sys.executable, "-m", "cbl_assets"]
-REPEATS = 5
+REPEATS = 3
 FLOOR = "import duckdb, sys; duckdb.connect(sys.argv[1]).execute('create table t as from read_csv(?)', [sys.argv[2]])"
 # A child's peak memory starts at its parent's, so commands are started from a small process that reports it.
 MEASURE = """import resource, subprocess, sys, time
@@ -51,14 +52,14 @@ def timed(*command):
     return Timing(*map(float, output.stdout.split()))
 
 
-def with_history(work, meters, days, method="high_4_of_5", every=None):
+def with_history(work, meters, days, method="high_4_of_5", events=0, per_hour=1):
     """A copy of a programme that has loaded its history, with the event day's CSV waiting in feeds/."""
-    stored = work / f"{meters}x{days}-{method}"
+    stored = work / f"{meters}x{days}x{per_hour}-{events}-{method}"
     if not (stored / "ready").exists():
         shutil.rmtree(stored, ignore_errors=True)
-        programme = Synthetic(stored, meters)
+        programme = Synthetic(stored, meters, per_hour)
         programme.configure(method)
-        programme.write_history(days, every)
+        programme.write_history(days, events)
         print(f"  (first load of {meters:,} meters x {days} days: {timed(*CBL, 'run', stored)})")
         # Copies would be hashed again, which no daily run does; a removed file takes nothing away.
         for path in (stored / "feeds").glob("*/*"):
@@ -89,11 +90,11 @@ def run_with_stages(label, root, *options):
     return timing
 
 
-def event_day(work, meters, days, every=None):
+def event_day(work, meters, days, events=0, per_hour=1):
     """The seconds of the run and of the floor."""
-    root = with_history(work, meters, days, every=every)
+    root = with_history(work, meters, days, events=events, per_hour=per_hour)
     floor = timed(sys.executable, "-c", FLOOR, root / "floor.duckdb", root / "feeds/meter" / f"{LAST_DAY}.csv")
-    run = run_with_stages(f"Event day, {meters:,} meters, {days} days stored", root)
+    run = run_with_stages(f"Event day, {meters:,} meters, {days} days and {events} events stored", root)
     print(f"  floor {floor}; the run takes {run.seconds / floor.seconds:.1f} times that")
     return run.seconds, floor.seconds
 
@@ -105,8 +106,27 @@ def million(work):
     print(f"Medians: {whole:.1f} s, {whole / floor:.1f} times the floor, {whole / tenth:.1f} times 100,000 meters")
 
 
+def season(work):
+    """Mid-season: an event day, and then two corrections."""
+
+    def correction(meters, days_back):
+        Synthetic(work / "copy", 100_000, per_hour=2).write_correction(LAST_DAY - timedelta(days_back), meters)
+        return run_with_stages(f"{meters:,} corrected, {days_back} days back", work / "copy").seconds
+
+    rounds = [(*event_day(work, 100_000, 60, 12, 2), correction(1, 38), correction(1000, 3)) for _ in range(REPEATS)]
+    run, floor, one, many = np.median(rounds, axis=0)
+    print(f"Medians: the event day {run:.1f} s, {run / floor:.1f} times the floor of {floor:.2f} s")
+    print(f"  one meter {one:.1f} s, {one / run:.2f} of that; 1% of meters {many:.1f} s, {many / run:.2f} of it")
+
+
+def events(work):
+    rounds = [[event_day(work, 100_000, 130, count, 2)[0] for count in (6, 60)] for _ in range(REPEATS)]
+    few, many = np.median(rounds, axis=0)
+    print(f"Medians: {many:.1f} s with 60 events against {few:.1f} s with 6, {many / few:.2f} times")
+
+
 def history(work):
-    rounds = [[event_day(work, 20_000, days, every=14)[0] for days in (30, 365)] for _ in range(REPEATS)]
+    rounds = [[event_day(work, 20_000, days, days // 14 - 1)[0] for days in (30, 365)] for _ in range(REPEATS)]
     short, long = np.median(rounds, axis=0)
     print(f"Medians, with an event every 14 days: {long:.1f} s against {short:.1f} s, {long / short:.2f} times")
 
@@ -126,7 +146,7 @@ def peer(work):
 
 
 def study(work):
-    root = with_history(work, 100_000, 365, every=28)
+    root = with_history(work, 100_000, 365, events=12)
     Synthetic(root, 1).configure(study='"default"')
     run_with_stages("Default study, 100,000 meters, 365 days stored", root)
 
@@ -165,7 +185,7 @@ def small(work):
         print(f"{label}: {sorted(timed(*CBL, *arguments).seconds for _ in range(5))[2]:.2f} s (median of 5)")
 
 
-CASES = {case.__name__: case for case in (small, million, history, peer, study, dask)}
+CASES = {case.__name__: case for case in (small, million, season, events, history, peer, study, dask)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -17,6 +17,7 @@ SETTINGS = """
 [program]
 timezone = "America/Phoenix"
 holidays = "US"
+interval_minutes = {interval_minutes}
 [baseline]
 method = "{method}"
 [settlement]
@@ -30,6 +31,7 @@ methods = {study}
 class Synthetic:
     root: Path
     meters: int
+    per_hour: int = 1  # readings
 
     def __post_init__(self):
         self.homes = Homes.draw(self.meters)
@@ -37,7 +39,8 @@ class Synthetic:
             (self.root / "feeds" / kind).mkdir(parents=True, exist_ok=True)
 
     def configure(self, method="high_4_of_5", study="[]"):
-        (self.root / "cbl.toml").write_text(SETTINGS.format(method=method, study=study))
+        settings = SETTINGS.format(method=method, study=study, interval_minutes=60 // self.per_hour)
+        (self.root / "cbl.toml").write_text(settings)
 
     def write_events(self, days):
         rows = "".join(f"E{day},{day} 16:00,{day} 20:00\n" for day in days)
@@ -48,25 +51,40 @@ class Synthetic:
         temp_c, random = daily_temp_c(day), np.random.default_rng(day.toordinal())
         kwh = self.homes.load_kwh(day, temp_c)
         kwh[::2, 16:20] *= 0.75 if event else 1
+        if self.per_hour > 1:
+            kwh = np.repeat(kwh / self.per_hour, self.per_hour, axis=1)
+            kwh *= random.uniform(0.8, 1.2, kwh.shape)
         gappy = np.flatnonzero(random.random(self.meters) < GAPPY_SHARE)
-        kwh[gappy, random.integers(24, size=len(gappy))] = np.nan
+        kwh[gappy, random.integers(kwh.shape[1], size=len(gappy))] = np.nan
+        reports = "".join(f"s,{day} {hour:02d}:00,{value:.1f}\n" for hour, value in enumerate(temp_c))
+        (self.root / "feeds" / "weather" / f"{day}.csv").write_text("station_id,observed_at,temp_c\n" + reports)
+        return self._write(f"{day}.{suffix}", day, kwh)
+
+    def write_correction(self, day, meters):
+        """So many meters, evenly spread, used a tenth more on a day than was first reported."""
+        kwh = np.repeat(1.1 * self.homes.load_kwh(day, daily_temp_c(day)) / self.per_hour, self.per_hour, axis=1)
+        step = self.meters // meters
+        kwh[np.arange(self.meters) % step != step // 2] = np.nan
+        return self._write(f"correction-{day}.csv", day, kwh)
+
+    def _write(self, name, day, kwh):
         values = pa.table({"cell": np.arange(kwh.size), "kwh": kwh.ravel().round(3)})
-        path = self.root / "feeds" / "meter" / f"{day}.{suffix}"
+        path, slots = self.root / "feeds" / "meter" / name, kwh.shape[1]
         with duckdb.connect() as connection:
             connection.register("cells", values)
             connection.execute(
-                f"""copy (select 'M' || (10000000 + cell // 24) as meter_id,
-                timestamp '{day}' + to_hours(cell % 24) as interval_start, kwh from cells
+                f"""copy (select 'M' || (10000000 + cell // {slots}) as meter_id,
+                timestamp '{day}' + to_minutes(cell % {slots} * {60 // self.per_hour}) as interval_start, kwh from cells
                 where isfinite(kwh)) to '{path}'"""
             )
-        reports = "".join(f"s,{day} {hour:02d}:00,{value:.1f}\n" for hour, value in enumerate(temp_c))
-        (self.root / "feeds" / "weather" / f"{day}.csv").write_text("station_id,observed_at,temp_c\n" + reports)
         return path
 
-    def write_history(self, days, every=None):
-        """The days before LAST_DAY, with an event on it and, if asked, every so many days before."""
-        events = [LAST_DAY - timedelta(days=back) for back in range(0, max(days - 14, 1), every or days)]
-        self.write_events(reversed(events))
+    def write_history(self, days, earlier_events=0):
+        """The days before LAST_DAY. It has an event, as have some weekdays spread evenly after the first two weeks."""
+        later = (LAST_DAY - timedelta(days=back) for back in range(days - 14, 0, -1))
+        weekdays = [day for day in later if day.weekday() < 5]
+        events = [weekdays[len(weekdays) * number // earlier_events] for number in range(earlier_events)] + [LAST_DAY]
+        self.write_events(events)
         for back in range(days, 0, -1):
             day = LAST_DAY - timedelta(days=back)
             self.write_day(day, event=day in events)

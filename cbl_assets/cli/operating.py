@@ -102,7 +102,7 @@ def run(
 
 def _estimated_at(programme: "Programme") -> int | None:
     """When a study's estimate was last published."""
-    path = programme.folder.published / "parquet" / "spending.parquet"
+    path = programme.folder.parquet / "spending.parquet"
     return path.stat().st_mtime_ns if path.exists() else None
 
 

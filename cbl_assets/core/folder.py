@@ -64,6 +64,10 @@ class Folder:
         return self.published / "marts.duckdb"
 
     @property
+    def parquet(self) -> Path:
+        return self.published / "parquet"
+
+    @property
     def report(self) -> Path:
         return self.published / "report.html"
 

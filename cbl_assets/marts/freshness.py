@@ -7,11 +7,10 @@ from pathlib import Path
 
 from cbl_assets.core.folder import Folder, bundled
 from cbl_assets.marts.catalogue import Mart, marts
+from cbl_assets.marts.parts import BY_EVENT, StaleRows, ledger_entries, rows_of_events
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.engine import literal
 
-# The big marts in which an event's rows depend on that event alone.
-_BY_EVENT = ("baselines", "settlements", "method_fits")
+PARTS_FOLDER = "partitioned"
 
 
 @dataclass(frozen=True)
@@ -39,12 +38,19 @@ class MartSources:
 
     @classmethod
     def published(cls, folder: Folder, warehouse: Warehouse) -> "MartSources | None":
-        """None unless the published file is the one that this warehouse last wrote."""
+        """None unless the published files are those that this warehouse last wrote."""
         last = warehouse.recall("published")
-        return cls(**last["edition"]) if last and last["file"] == size_and_time(folder.marts) else None
+        is_whole = last and last["file"] == size_and_time(folder.marts) and last.get("parts") == _part_sizes(folder)
+        return cls(**last["edition"]) if is_whole else None
 
     def record(self, folder: Folder, warehouse: Warehouse) -> None:
-        warehouse.remember("published", {"file": size_and_time(folder.marts), "edition": asdict(self)})
+        files = {"file": size_and_time(folder.marts), "parts": _part_sizes(folder)}
+        warehouse.remember("published", files | {"edition": asdict(self)})
+
+
+def _part_sizes(folder: Folder) -> dict[str, int]:
+    parts = (folder.parquet / PARTS_FOLDER).glob("*/*.parquet")
+    return {f"{path.parent.name}/{path.name}": path.stat().st_size for path in parts}
 
 
 def size_and_time(path: Path) -> list[int] | None:
@@ -52,18 +58,18 @@ def size_and_time(path: Path) -> list[int] | None:
 
 
 def parquet_path(folder: Folder, mart: Mart) -> Path:
-    return folder.published / "parquet" / f"{mart.name}.parquet"
+    return folder.parquet / f"{mart.name}.parquet"
 
 
-def stale_rows(folder: Folder, last: MartSources | None, now: MartSources) -> dict[Mart, str | None]:
-    """The marts to write, each with a condition on the rows to replace; None for all of them."""
+def stale_rows(folder: Folder, last: MartSources | None, now: MartSources) -> dict[Mart, StaleRows | None]:
+    """The marts to write, each with the rows to replace; None for all of them."""
     if last is None or last.definitions != now.definitions:
         return dict.fromkeys(marts())
-    events = [name for name in sorted(last.events | now.events) if last.events.get(name) != now.events.get(name)]
-    conditions = dict.fromkeys(_BY_EVENT, f"event_id in ({', '.join(map(literal, events)) or 'null'})")
+    events = [name for name in last.events | now.events if last.events.get(name) != now.events.get(name)]
+    conditions = dict.fromkeys(BY_EVENT, rows_of_events(events))
     # An export gives a batch to entries that are published already.
     unchanged_through = last.last_entry_id if last.last_billed_id == now.last_billed_id else last.last_billed_id
-    conditions["ledger"] = f"entry_id > {unchanged_through}"
+    conditions["ledger"] = ledger_entries(unchanged_through, now.last_entry_id)
     return {
         mart: conditions.get(mart.name)
         for mart in marts()

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import duckdb
 
-from cbl_assets.core.atomic import discard, draft_of, put_in_place
+from cbl_assets.core.atomic import replacing, replacing_folder
 from cbl_assets.core.folder import Folder
 from cbl_assets.marts.catalogue import Mart
-from cbl_assets.marts.freshness import MartSources, parquet_path, size_and_time, stale_rows
+from cbl_assets.marts.freshness import PARTS_FOLDER, MartSources, size_and_time, stale_rows
+from cbl_assets.marts.parquet_joining import join_parquet
+from cbl_assets.marts.parts import EMPTY_PART, PARTED, StaleRows, all_parts
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import identifier, literal
 
@@ -36,27 +38,21 @@ def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> No
     stale = stale_rows(folder, last, now)
     if not stale:
         return
-    drafts = {path: draft_of(path) for path in (*(parquet_path(folder, mart) for mart in stale), folder.marts)}
+    with replacing_folder(folder.parquet) as parquet, replacing(folder.marts) as database:
 
-    def write(mart: Mart) -> None:
-        with warehouse.reader() as own:
-            define_money(own, money_digits)
-            _write_table(own, mart, stale[mart])
-            own.execute(f"copy published.{mart.name} to {literal(drafts[parquet_path(folder, mart)])} ({_PARQUET})")
+        def write(mart: Mart) -> None:
+            with warehouse.reader() as own:
+                define_money(own, money_digits)
+                _write_table(own, mart, stale[mart])
+                _write_parquet(own, mart, stale[mart], parquet)
 
-    try:
         if last and last.definitions == now.definitions:
-            shutil.copyfile(folder.marts, drafts[folder.marts])
-        with _attached(warehouse, drafts[folder.marts]), ThreadPoolExecutor(_MARTS_AT_ONCE) as pool:
+            shutil.copyfile(folder.marts, database)
+        with _attached(warehouse, database), ThreadPoolExecutor(_MARTS_AT_ONCE) as pool:
             list(pool.map(write, stale))
         # A client that opened it for writing could leave a log behind, which would make the next file unopenable.
-        drafts[folder.marts].chmod(0o444)
+        database.chmod(0o444)
         folder.marts.with_name(f"{folder.marts.name}.wal").unlink(missing_ok=True)
-        for path, draft in drafts.items():
-            put_in_place(draft, path)
-    finally:
-        for draft in drafts.values():
-            discard(draft)
     now.record(folder, warehouse)
 
 
@@ -76,12 +72,14 @@ def _attached(warehouse: Warehouse, database: Path) -> Iterator[None]:
             warehouse.execute("detach published")
 
 
-def _write_table(warehouse: Warehouse, mart: Mart, stale: str | None) -> None:
+def _write_table(warehouse: Warehouse, mart: Mart, stale: StaleRows | None) -> None:
     table = f"published.{mart.name}"
+    if stale and not stale.parts:
+        return
     with warehouse.transaction():
         if stale:
-            warehouse.execute(f"delete from {table} where {stale}")
-            warehouse.execute(f"insert into {table} select * from ({mart.query}) where {stale}")
+            warehouse.execute(f"delete from {table} where {stale.where}")
+            warehouse.execute(f"insert into {table} select * from ({mart.query}) where {stale.where}")
             return
         warehouse.execute(f"create or replace table {table} as {mart.query}")
         comments = [f"comment on table {table} is {literal(mart.description)}"] + [
@@ -89,3 +87,30 @@ def _write_table(warehouse: Warehouse, mart: Mart, stale: str | None) -> None:
             for column in warehouse.connection.table(table).columns
         ]
         warehouse.execute(";".join(comments))
+
+
+def _write_parquet(warehouse: Warehouse, mart: Mart, stale: StaleRows | None, draft: Path) -> None:
+    whole = draft / f"{mart.name}.parquet"
+    if stale and not stale.parts and whole.exists():
+        return
+    whole.unlink(missing_ok=True)
+    parts = _write_parts(warehouse, mart, stale, draft / PARTS_FOLDER / mart.name) if mart.name in PARTED else None
+    # Parts that two versions of DuckDB wrote may not join.
+    if not (parts and join_parquet(parts, whole)):
+        warehouse.execute(f"copy published.{mart.name} to {literal(whole)} ({_PARQUET})")
+
+
+def _write_parts(warehouse: Warehouse, mart: Mart, stale: StaleRows | None, folder: Path) -> list[Path]:
+    """Returns all of the mart's parts, written now or before."""
+    table = f"published.{mart.name}"
+    if not stale:
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+    for part in stale.parts if stale else all_parts(warehouse, mart, table):
+        path = folder / f"{part.name}.parquet"
+        path.unlink(missing_ok=True)
+        # Without `try`, DuckDB declares a column to be required in the parts where it has no NULL.
+        rows = f"select try(columns(*)) from {table} where {part.where}"
+        if not warehouse.value(f"copy ({rows}) to {literal(path)} ({_PARQUET})") and part != EMPTY_PART:
+            path.unlink()
+    return sorted(folder.glob("*.parquet"))

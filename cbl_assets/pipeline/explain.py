@@ -167,7 +167,7 @@ class _Teller:
             return resource_steps(warehouse, self.run, settled["resource_id"], currency), True
         pool = Pool.read(warehouse, self.run.pool)
         unit = self.key if settled["group_key"] is None else settled["group_key"]
-        event, rows = pool.event_ids.index(settled["event_id"]), pool.measurements(warehouse, unit, unit)
+        event, rows = pool.event_ids.index(settled["event_id"]), pool.measurements(warehouse, (unit, unit))
         members = [
             row
             for row in (pool.amounts(rows).to_pylist() if rows.num_rows else [])

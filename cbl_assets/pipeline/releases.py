@@ -16,7 +16,7 @@ from cbl_assets.warehouse.readings.holds import held_on
 from cbl_assets.warehouse.readings.meter_days import flagged_days, judge_again_after
 from cbl_assets.warehouse.readings.releases import record_release
 from cbl_assets.warehouse.readings.verdicts import blocked_days, update_verdicts, verdict_of
-from cbl_assets.warehouse.staleness import Reason, mark_events_reading
+from cbl_assets.warehouse.staleness import Reason, mark_meter
 
 
 def release_days(warehouse: Warehouse, first: date, last: date, why: str) -> list[date]:
@@ -47,7 +47,7 @@ def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, 
         for day in days:
             flags = flagged.get(day, 0)
             _record(warehouse, day, key, [*map(flag_name, Flag(flags)), *held.get(day, ())], flags, why)
-        mark_events_reading(warehouse, Reason.RELEASED, first, last)
+        mark_meter(warehouse, Reason.RELEASED, key, first, last)
         if flagged:
             judge_again_after(warehouse, [key], max(flagged), HISTORY_DAYS)
     return days

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 
+import pyarrow as pa
+
 from cbl_assets.baselines.method import Method
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.events import Window
@@ -35,18 +37,20 @@ def frame_of(warehouse: Warehouse, program: ProgramSettings, day: date, days_bac
     return replace(frame, inherited_before=day) if has_replacements(warehouse) else frame
 
 
+def choose_samples(
+    warehouse: Warehouse, day: date, methods: Iterable[Method], who: Who = Who.ENROLLED
+) -> tuple[pa.Table, pa.Table]:
+    """Participants as of `day`, and control meters if any of the methods uses them."""
+    participants = sample_meters(warehouse, who, day)
+    uses_controls = any(method.uses_controls for method in methods)
+    return participants, sample_meters(warehouse, Who.CONTROLS, day) if uses_controls else participants.slice(0, 0)
+
+
 def read_samples(
     warehouse: Warehouse, frame: Frame, day: date, methods: Iterable[Method], who: Who = Who.ENROLLED
 ) -> Samples:
-    """Participants as of `day`, and control meters if any of the methods uses them."""
-    controls = sample_meters(warehouse, Who.CONTROLS, day)
-    if not any(method.uses_controls for method in methods):
-        controls = controls.slice(0, 0)
-    return Samples(
-        frame,
-        read_panel(warehouse, frame, sample_meters(warehouse, who, day)),
-        read_panel(warehouse, frame, controls),
-    )
+    participants, controls = choose_samples(warehouse, day, methods, who)
+    return Samples(frame, read_panel(warehouse, frame, participants), read_panel(warehouse, frame, controls))
 
 
 def event_windows(warehouse: Warehouse, program: ProgramSettings, first: date, last: date) -> list[Window]:

@@ -90,7 +90,8 @@ class _Rise:
 def peer_rise(sample: Panel, window: Window) -> Peers:
     """How far load rose for everyone, from a seeded sample. With under five meters no rise is assumed."""
     history = _look_back(sample, window)
-    return Peers(_before_event(history).median_ratio(), _on_recent_days(history).median_ratio())
+    # To a whole percent, or every correction of a sampled meter would have all the others looked at again.
+    return Peers(*(round(rise(history).median_ratio(), 2) for rise in (_before_event, _on_recent_days)))
 
 
 def gaming_flags(panel: Panel, window: Window, peers: Peers, direction: int = 1) -> Columns:

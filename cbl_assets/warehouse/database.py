@@ -87,6 +87,10 @@ class Warehouse:
         with self._bound(arguments) as parameters:
             return self.connection.sql(query, params=parameters or None).to_arrow_table(_ARROW_BATCH_ROWS)
 
+    def checksum(self, table: str, where: str, /, **arguments: Any) -> Any:
+        """Of some rows, in whatever order they are stored."""
+        return self.value(f"select sum(hash({table})) from {table} where {where}", **arguments)
+
     def append(self, table: str, rows: "pa.Table", /, **constants: Any) -> None:
         """Insert rows by column name, with some columns the same in all of them."""
         extra = "".join(f", ${name} as {name}" for name in constants)

@@ -3,8 +3,15 @@
 from collections.abc import Iterable
 from datetime import date
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from cbl_assets.warehouse.database import Warehouse
+
+if TYPE_CHECKING:
+    from cbl_assets.core.arrays import Ints
+
+# Beyond this share of the meters it is quicker to work them all out again than to pick them out.
+MANY_METERS = 0.25
 
 
 class Reason(StrEnum):
@@ -63,15 +70,22 @@ def clear_days(warehouse: Warehouse, asset: str, first: date, last: date) -> Non
 
 
 def mark_events(
-    warehouse: Warehouse, reason: Reason, where: str, *, measured: bool = False, **arguments: object
+    warehouse: Warehouse,
+    reason: Reason,
+    where: str,
+    *,
+    measured: bool = False,
+    all_meters: bool = True,
+    **arguments: object,
 ) -> None:
     """Mark the events of `event_runs` that meet a condition. With `measured`, only their amounts are stale."""
     warehouse.execute(
         f"""insert into stale_events
-        select event_id, day, $reason, $measured from event_runs where {where}
+        select event_id, day, $reason, $measured, $all_meters from event_runs where {where}
         except select * from stale_events""",
         reason=reason.value,
         measured=measured,
+        all_meters=all_meters,
         **arguments,
     )
 
@@ -79,6 +93,55 @@ def mark_events(
 def mark_events_reading(warehouse: Warehouse, reason: Reason, first: date, last: date) -> None:
     """Mark the events whose look-back holds any day of a span."""
     mark_events(warehouse, reason, "reads_from <= $last and last_day >= $first", first=first, last=last)
+
+
+def mark_meters(warehouse: Warehouse, reason: Reason, spans: str, /, **arguments: object) -> None:
+    """Mark some meters, and those that replace them, in the events whose look-back holds any of their changed days.
+
+    `spans` is a query of meter_key, first_day and last_day.
+    """
+    reads = "r.reads_from <= s.last_day and r.last_day >= s.first_day"
+    is_many = dict(
+        warehouse.rows(
+            f"""select event_id, sum(meters) >= {MANY_METERS} * (select count(*) from meter_keys)
+            from (select first_day, last_day, count(*) as meters from ({spans}) group by all) as s
+            inner join event_runs as r on {reads} group by event_id""",
+            **arguments,
+        )
+    )
+    listed = "list_contains($ids::varchar[], event_id)"
+    if whole := [event_id for event_id, many in is_many.items() if many]:
+        mark_events(warehouse, reason, listed, ids=whole)
+    if partly := [event_id for event_id, many in is_many.items() if not many]:
+        mark_events(warehouse, reason, listed, all_meters=False, ids=partly)
+        warehouse.execute(
+            f"""insert into stale_participants
+            with own as materialized (select meter_key, first_day, last_day from ({spans})),
+            inherited as (
+                select heir.meter_key, first_day, last_day
+                from own inner join inherited_days as heir on own.meter_key = from_key
+            )
+            select event_id, meter_key from (from own union all from inherited) as s
+            inner join event_runs as r on {reads} where {listed}
+            except from stale_participants""",
+            ids=partly,
+            **arguments,
+        )
+
+
+def mark_meter(warehouse: Warehouse, reason: Reason, key: int, first: date, last: date) -> None:
+    span = "select $key as meter_key, $first as first_day, $last as last_day"
+    mark_meters(warehouse, reason, span, key=key, first=first, last=last)
+
+
+def stale_participants(warehouse: Warehouse, event_id: str) -> "Ints | None":
+    """The keys of the meters whose measurements are stale, in order. None if that is all of them."""
+    partly = "select not bool_or(all_meters) from stale_events where event_id = $id and not measured"
+    if not warehouse.value(partly, id=event_id):
+        return None
+    query = "select meter_key from stale_participants where event_id = $id order by meter_key"
+    keys: Ints = warehouse.arrow(query, id=event_id)["meter_key"].to_numpy()
+    return keys
 
 
 def events_wait_for(warehouse: Warehouse) -> str | None:

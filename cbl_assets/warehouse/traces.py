@@ -10,6 +10,7 @@ from cbl_assets.core.arrays import Floats, Ints
 from cbl_assets.core.sampling import SAMPLE_METERS
 from cbl_assets.warehouse.columns import key_table, to_numpy
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.readings.panels import among
 
 # A want of a baseline, a price or the like casts no doubt on the readings.
 _WELL_READ = "actual_kwh is not null and (reason is null or baseline_kwh is null or starts_with(reason, 'no_'))"
@@ -25,6 +26,29 @@ class Called:
 
 def untraced_events(warehouse: Warehouse) -> list[str]:
     return warehouse.column("select event_id from untraced_events order by day, event_id")
+
+
+def drop_trace(warehouse: Warehouse, event_id: str) -> None:
+    for table in ("event_traces", "error_bands"):
+        warehouse.execute(f"delete from {table} where event_id = $id", id=event_id)
+
+
+def traced_loads(warehouse: Warehouse, event_id: str, keys: Ints) -> list[tuple]:
+    """What these meters add to the total that the sample is scaled to."""
+    return warehouse.rows(
+        f"""select meter_key, actual_kwh from measurements
+        where event_id = $id and {_WELL_READ} and {among(keys)} order by meter_key""",
+        id=event_id,
+        shard=key_table(keys),
+    )
+
+
+def is_any_traced(warehouse: Warehouse, event_id: str, keys: Ints) -> bool:
+    """Whether the trace may have read any of these meters."""
+    controls = f"select exists (from roster where role = 'control' and {among(keys)})"
+    return bool(
+        warehouse.value(controls, shard=key_table(keys)) or np.isin(keys, read_called(warehouse, event_id).keys).any()
+    )
 
 
 def read_called(warehouse: Warehouse, event_id: str) -> Called:

@@ -65,7 +65,7 @@ def assert_recovers(site, story):
         "insert into meter_days",
         "insert into settlements",
         "insert into ledger",
-        "copy published.ledger",
+        "try(columns(*)) from published.ledger",
     ],
 )
 def test_a_kill_at_any_stage(waiting, story, stage):

@@ -1,50 +1,60 @@
 """The `baselines` asset: every participant's baseline and load in the events of some days."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
 
-from cbl_assets.baselines.estimate import history_for
+import numpy as np
+import pyarrow as pa
+
 from cbl_assets.baselines.method import Method
-from cbl_assets.compute.job import Job
+from cbl_assets.compute.job import Job, Tables
 from cbl_assets.compute.runner import ShardRunner, open_runner
+from cbl_assets.core.arrays import Ints
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import Terms, fingerprint
+from cbl_assets.core.words import counted
 from cbl_assets.pipeline.events.event_terms import terms_of_event
 from cbl_assets.pipeline.events.measure import Measure
 from cbl_assets.pipeline.events.paid_together import pool_name
-from cbl_assets.pipeline.events.participants import Call
+from cbl_assets.pipeline.events.participants import Call, OwnHistories
 from cbl_assets.pipeline.events.period_clusters import fix_clusters
+from cbl_assets.pipeline.events.shared_inputs import SharedInputs, content_hash, sample_event
 from cbl_assets.pipeline.events.tariffs import needs_intervals
 from cbl_assets.pipeline.events.traces import trace_events
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
-from cbl_assets.pipeline.models import fit_and_store
-from cbl_assets.pipeline.samples import Samples, frame_of, look_back, read_samples
+from cbl_assets.pipeline.samples import frame_of, look_back
 from cbl_assets.pipeline.terms import methods_named
 from cbl_assets.quality.payment_checks import SHOWN_DAYS
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
-from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS, peer_rise
+from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS
 from cbl_assets.settlement.periods import period_of
 from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.auto import CLUSTER_DAYS, Choice
 from cbl_assets.warehouse.appender import append_all
+from cbl_assets.warehouse.columns import to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_due_day, last_finished_day, read_calendar, read_events, verdicts
 from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
 from cbl_assets.warehouse.payments.calls import record_absent
 from cbl_assets.warehouse.payments.closings import closed_through
-from cbl_assets.warehouse.payments.event_runs import EventRun, events_to_measure, read_run, record_run
-from cbl_assets.warehouse.payments.measurements import clear_measurements, clear_withdrawn, describe_event
+from cbl_assets.warehouse.payments.event_runs import EventRun, events_to_measure, read_run, record_run, record_shared
+from cbl_assets.warehouse.payments.measurements import (
+    clear_measurements,
+    clear_withdrawn,
+    describe_event,
+    replacing_measurements,
+)
 from cbl_assets.warehouse.payments.models import drop_unused_models
 from cbl_assets.warehouse.payments.terms import fix_terms, fixed_terms, store_terms
+from cbl_assets.warehouse.readings.panels import Frame
 from cbl_assets.warehouse.readings.releases import released_meters
-from cbl_assets.warehouse.staleness import days_to_check, events_wait_for
+from cbl_assets.warehouse.staleness import days_to_check, events_wait_for, stale_participants
 
 log = logging.getLogger(__name__)
 
@@ -64,11 +74,10 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
     events = {event.event_id: event for event in read_events(warehouse) if event.is_paid}
     last_day = last_due_day(warehouse)
     with open_runner(programme, warehouse) as runner:
-        measurer = _Measurer(programme, warehouse, runner)
+        measurer = _Measurer(programme, warehouse, runner, force)
         for event_id in ids:
             event = events.get(event_id)
             if event and Window.of(event, programme.clock).day <= last_day:
-                log.info("Measuring event %s", event_id)
                 measurer.measure(event)
             else:
                 with warehouse.transaction():
@@ -83,6 +92,7 @@ class _Measurer:
     programme: Programme
     warehouse: Warehouse
     runner: ShardRunner
+    force: bool
     choices: dict[tuple[str, date], Choice] = field(default_factory=dict)
 
     def measure(self, event: Event) -> None:
@@ -99,61 +109,82 @@ class _Measurer:
         compared = () if closed else settings.baseline.compare
         methods = methods_named(settings, compared) | paying
         rates, rate_note = threshold_rates(warehouse, terms, window, paying, event.direction)
-
         days_back = self._days_back(terms, window, methods, choice)
         frame = frame_of(warehouse, terms.program, window.day, days_back, window.last_day)
         frame = replace(frame, unread_days=_unread_days(frame.calendar, window, terms, methods, choice))
-        samples = read_samples(warehouse, frame, window.day, methods.values())
-        fits = self._fit(methods, samples, window)
-        call = Call(warehouse, terms, event, window)
-        called = call.called()
-        meters, histories = call.histories(call.participants(called, start), frame.calendar, methods)
+        settlement = terms.settlement
+        period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
+        run = EventRun(
+            event_id=event.event_id,
+            terms_id=store_terms(warehouse, terms),
+            day=window.day,
+            last_day=window.last_day,
+            reads_from=_reads_from(terms, window.day, days_back, start),
+            pool=pool_name(event.event_id, period, settlement),
+            period_first=period[0] if period else None,
+            period_last=period[1] if period else None,
+            price_per_kwh=settlement.price_per_kwh if event.price_per_kwh is None else event.price_per_kwh,
+            note=" ".join(filter(None, (choice.note, rate_note))) or None,
+            frozen=frozen,
+            closed=closed,
+            direction=event.direction,
+        )
+
+        before = None if self.force else _still_shared(earlier, run)
+        stale_keys = stale_participants(warehouse, event.event_id) if before else None
+        sampled = sample_event(warehouse, frame, window, methods, before, stale_keys)
         task = Measure(
             window=window,
             direction=event.direction,
-            histories=histories,
-            by_interval=needs_intervals(warehouse, terms.settlement, window),
-            settings=terms.settlement,
+            histories=OwnHistories.alike(window),
+            by_interval=needs_intervals(warehouse, settlement, window),
+            settings=settlement,
             choice=choice,
             methods=methods,
             compared=frozenset(compared),
-            models={name: model for name, (_, model) in fits.items()},
-            controls=samples.controls,
+            models=sampled.models,
+            controls=sampled.controls,
             rates=rates,
-            peers=peer_rise(samples.participants, window),
+            peers=sampled.inputs.peers,
             day_hold=day_hold(warehouse, window),
             period_hold=_period_hold(terms, window.day),
             released=released_meters(warehouse, window.day, window.last_day),
         )
+        call = Call(warehouse, terms, event, window)
+        grouped = call.participants(call.called(), start) if settlement.group_size > 1 else None
+        shared = replace(sampled.inputs, task_hash=_task_hash(task, frame, sampled.inputs, call, grouped))
+        keys = stale_keys if before and before.task_hash == shared.task_hash else None
+        if grouped is not None:
+            keys, grouped = _whole_groups(keys, grouped)
+        called = call.called(keys)
+        meters = call.participants(called, start) if grouped is None else grouped
+        meters, histories = call.histories(meters, frame.calendar, methods)
+        log.info("Measuring event %s for %s", event.event_id, counted(meters.num_rows, "meter"))
+        results = self.runner.results(Job(frame, replace(task, histories=histories)), meters)
         with warehouse.transaction():
-            clear_measurements(warehouse, event.event_id, closed=closed)
-            results = self.runner.results(Job(frame, task), meters)
-            if closed:
-                results = ({"measurements": tables["measurements"]} for tables in results)
-            append_all(warehouse, results, event_id=event.event_id)
+            self._store(run, window, shared, results, keys)
             if not closed:
-                record_absent(warehouse, event.event_id, called)
-                describe_event(warehouse, event.event_id, window.starts, {name: key for name, (key, _) in fits.items()})
-            settlement = terms.settlement
-            period = period_of(window.day, settlement.period) if settlement.rule in PERIOD_RULES else None
-            run = EventRun(
-                event_id=event.event_id,
-                terms_id=store_terms(warehouse, terms),
-                day=window.day,
-                last_day=window.last_day,
-                reads_from=_reads_from(terms, window.day, days_back, start),
-                pool=pool_name(event.event_id, period, settlement),
-                period_first=period[0] if period else None,
-                period_last=period[1] if period else None,
-                price_per_kwh=settlement.price_per_kwh if event.price_per_kwh is None else event.price_per_kwh,
-                note=" ".join(filter(None, (choice.note, rate_note))) or None,
-                frozen=frozen,
-                closed=closed,
-                direction=event.direction,
-            )
-            record_run(warehouse, run)
+                record_absent(warehouse, event.event_id, called, keys)
             if window.day <= (last_finished_day(warehouse) or date.min) or fixed_terms(warehouse, event.event_id):
                 fix_terms(warehouse, event.event_id, window.day, terms)
+
+    def _store(
+        self, run: EventRun, window: Window, shared: SharedInputs, results: Iterable[Tables], keys: Ints | None
+    ) -> None:
+        """In place of the event's results, or with `keys` of those meters'."""
+        warehouse, event_id = self.warehouse, run.event_id
+        if run.closed:
+            results = ({"measurements": tables["measurements"]} for tables in results)
+        if keys is None:
+            clear_measurements(warehouse, event_id, closed=run.closed)
+            append_all(warehouse, results, event_id=event_id)
+            if not run.closed:
+                describe_event(warehouse, event_id, window.starts, shared.model_hashes)
+            record_run(warehouse, run)
+        else:
+            with replacing_measurements(warehouse, event_id, keys, closed=run.closed):
+                append_all(warehouse, results, event_id=event_id)
+        record_shared(warehouse, event_id, shared.to_json())
 
     def _choice(self, terms: Terms, start: date) -> Choice:
         key = (fingerprint(terms, terms.program), start)
@@ -171,14 +202,28 @@ class _Measurer:
             (window.day - choice.clustering.first_day).days if choice.clustering else 0,
         )
 
-    def _fit(self, methods: Mapping[str, Method], samples: Samples, window: Window) -> dict[str, tuple[str, Any]]:
-        return {
-            name: fit_and_store(
-                self.warehouse, name, method, history_for(method, samples.participants, window, samples.controls)
-            )
-            for name, method in methods.items()
-            if method.pooled
-        }
+
+def _still_shared(earlier: EventRun | None, run: EventRun) -> SharedInputs | None:
+    """What the event's meters last had in common, unless it is now measured on other terms."""
+    if earlier and earlier.shared and replace(earlier, shared=None, provisional=False) == run:
+        return SharedInputs.from_json(earlier.shared)
+    return None
+
+
+def _task_hash(task: Measure, frame: Frame, inputs: SharedInputs, call: Call, grouped: pa.Table | None) -> str:
+    """A release marks its own meter as stale, so releases are left out."""
+    common = vars(task) | {"models": inputs.model_hashes, "released": None}
+    units = None if grouped is None else [to_numpy(grouped[name]) for name in ("meter_key", "unit_key")]
+    return content_hash(common, frame, call.duplicates, units)
+
+
+def _whole_groups(keys: Ints | None, meters: pa.Table) -> tuple[Ints | None, pa.Table]:
+    """Some meters with the others of their groups: the keys, and their rows."""
+    if keys is None:
+        return None, meters
+    all_keys, units = to_numpy(meters["meter_key"]), to_numpy(meters["unit_key"])
+    chosen = np.isin(units, units[np.isin(all_keys, keys)])
+    return np.union1d(keys, all_keys[chosen]), meters.filter(chosen)
 
 
 def day_hold(warehouse: Warehouse, window: Window) -> str | None:

@@ -190,7 +190,11 @@ class _Part:
 
     def tables(self, paid: Bools, units: Ints) -> dict[str, list[Columns]]:
         served = ~self.baseline.refusals.refused
-        baselines = {"baseline_kwh": self.baseline.kwh[served], "actual_kwh": self.actual_kwh[served]}
+        baselines: Columns = {
+            "baseline_kwh": self.baseline.kwh[served],
+            "actual_kwh": self.actual_kwh[served],
+            "counted": _clear(self.holds)[served],
+        }
         return {
             "baselines": [self._named(served) | baselines],
             "method_totals": [self._totals()],

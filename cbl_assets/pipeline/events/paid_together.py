@@ -81,13 +81,13 @@ class Pool:
         """For the rows of `resources`, which are never in groups."""
         return replace(self, settings=self.settings.model_copy(update={"group_size": 1}))
 
-    def measurements(self, warehouse: Warehouse, first_unit: int, last_unit: int) -> pa.Table:
+    def measurements(self, warehouse: Warehouse, units: tuple[int, int], keys: Ints | None = None) -> pa.Table:
         grouped, named = self.settings.group_size > 1, bool(self.tariffs)
-        return read_measurements(warehouse, self.event_ids, (first_unit, last_unit), grouped=grouped, named=named)
+        return read_measurements(warehouse, self.event_ids, units, grouped=grouped, named=named, keys=keys)
 
-    def resources(self, warehouse: Warehouse) -> pa.Table:
-        rows = netted_resources(warehouse, self.event_ids, count_held_as_zero=self.settings.held_members == "zero")
-        return self.verifiable(rows)
+    def resources(self, warehouse: Warehouse, keys: Ints | None = None) -> pa.Table:
+        as_zero = self.settings.held_members == "zero"
+        return self.verifiable(netted_resources(warehouse, self.event_ids, count_held_as_zero=as_zero, keys=keys))
 
     def verifiable(self, resources: pa.Table) -> pa.Table:
         return _held(resources, pa.scalar(_UNVERIFIABLE)) if self.settings.rule == "verified" else resources

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -38,6 +39,11 @@ class OwnHistories:
     excluded: Bools  # events x days
     counted: Bools  # calendars x events; a meter's column `calendar` is its row
 
+    @classmethod
+    def alike(cls, window: Window) -> "OwnHistories":
+        """For meters that all have the frame's calendar."""
+        return cls(window, *np.zeros((3, 0), bool))
+
     def split(self, shard: Shard) -> Iterator[Shard]:
         """A part for each calendar."""
         if "supplied_kwh" in shard.meters.column_names:
@@ -70,8 +76,12 @@ class Call:
     def _opt_in(self) -> bool:
         return self.terms.settlement.participation == "opt_in"
 
-    def called(self) -> pa.Table:
-        return called_meters(self.warehouse, self.event, self.window.clock, opt_in=self._opt_in)
+    @cached_property
+    def duplicates(self) -> dict[int, str]:
+        return duplicate_meters(self.warehouse, self.window.day)
+
+    def called(self, keys: Ints | None = None) -> pa.Table:
+        return called_meters(self.warehouse, self.event, self.window.clock, opt_in=self._opt_in, keys=keys)
 
     def participants(self, called: pa.Table, period_start: date) -> pa.Table:
         """Those who take part, with a column `hold` if any must not be paid. With groups, sorted by unit_key."""
@@ -94,7 +104,7 @@ class Call:
         return meters.append_column("unit_key", [units]).sort_by([("unit_key", "ascending"), ("meter_id", "ascending")])
 
     def _with_holds(self, meters: pa.Table) -> pa.Table:
-        holds = self._duplicates(meters)
+        holds = self._duplicate_holds(meters)
         for other in read_events(self.warehouse, self.window.day, self.window.last_day):
             at_once = other.event_id != self.event.event_id and replace(other, zones=()).overlaps(self.event)
             if not at_once or other.kind == "exclude":
@@ -108,10 +118,10 @@ class Call:
                 holds[self._shares_a_claim(other, meters)] = words
         return meters if holds is None else meters.append_column("hold", pa.array(holds, pa.string()))
 
-    def _duplicates(self, meters: pa.Table) -> Texts | None:
-        originals = duplicate_meters(self.warehouse, self.window.day)
+    def _duplicate_holds(self, meters: pa.Table) -> Texts | None:
         words = {
-            key: f"duplicate_meter: it stands for the same load as meter {name}" for key, name in originals.items()
+            key: f"duplicate_meter: it stands for the same load as meter {name}"
+            for key, name in self.duplicates.items()
         }
         return np.array([words.get(key) for key in meters["meter_key"].to_pylist()], object) if words else None
 
@@ -139,7 +149,7 @@ class Call:
         spared = {at: ~self._involves(other, meters) for at, other in enumerate(events) if self._may_spare(other)}
         spared = {at: rows for at, rows in spared.items() if rows.any()}
         if not spared:
-            return meters, OwnHistories(self.window, *np.zeros((3, 0), bool))
+            return meters, OwnHistories.alike(self.window)
         numbers, patterns = self._patterns(np.column_stack(list(spared.values())), meters)
         counted = np.ones((len(patterns), len(events)), bool)
         counted[:, list(spared)] = ~patterns

@@ -5,10 +5,7 @@ from datetime import date
 from cbl_assets.core.clock import DAY, Clock, days_from
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import data_span
-from cbl_assets.warehouse.staleness import Reason, mark_days, mark_events_reading
-
-# Beyond this share of the meters it is quicker to validate them all than to pick them out.
-_MANY = 0.25
+from cbl_assets.warehouse.staleness import MANY_METERS, Reason, mark_days, mark_events_reading, mark_meters
 
 
 def has_unmarked_changes(warehouse: Warehouse) -> bool:
@@ -23,6 +20,7 @@ def mark_changed_days(warehouse: Warehouse, clock: Clock, history_days: int) -> 
         _update_first_days(warehouse)
         _follow_horizon(clock, warehouse)
         _mark_touched_days(warehouse, history_days)
+        mark_meters(warehouse, Reason.READINGS, "from touched_meters")
         mark_days(warehouse, "day_quality", warehouse.column("select day from days where verdict = 'pending'"))
         warehouse.execute("delete from touched_meters")
 
@@ -34,13 +32,20 @@ def _update_first_days(warehouse: Warehouse) -> None:
     if lowest is not None:
         warehouse.mark_changed("meters")
         warehouse.execute(
-            f"""update meter_keys set first_day = firsts.day
-            from (
-                select meter_key, min(day) as day from (select distinct * from ({earlier}))
-                left join (from reported where meter_key >= {lowest}) using (meter_key) group by all
-            ) as firsts
-            where firsts.meter_key = meter_keys.meter_key"""
+            f"""create or replace temp table firsts as
+            select meter_key, first_day as old_day, min(day) as new_day from meter_keys
+            left join (from reported where meter_key >= {lowest}) using (meter_key)
+            where meter_key in ({earlier}) group by all having old_day is distinct from new_day"""
         )
+        warehouse.execute(
+            "update meter_keys set first_day = new_day from firsts where firsts.meter_key = meter_keys.meter_key"
+        )
+        # A meter's first day decides whether it is sampled, and without a meters file whether it takes part.
+        moved = f"""select meter_key, least(old_day, new_day) as first_day,
+            if(old_day is null or new_day is null, date '{date.max}', greatest(old_day, new_day)) as last_day
+            from firsts"""
+        mark_meters(warehouse, Reason.READINGS, moved)
+        warehouse.execute("drop table firsts")
 
 
 def _follow_horizon(clock: Clock, warehouse: Warehouse) -> None:
@@ -78,7 +83,7 @@ def _mark_touched_days(warehouse: Warehouse, history_days: int) -> None:
     span = data_span(warehouse)
     if span is None:
         return
-    many = _MANY * warehouse.value("select count(*) from meter_keys")
+    many = MANY_METERS * warehouse.value("select count(*) from meter_keys")
     counts = warehouse.rows(
         f"""select day, sum(meters)
         from (

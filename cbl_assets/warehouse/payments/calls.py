@@ -8,20 +8,25 @@ from cbl_assets.core.events import Event, Window
 from cbl_assets.warehouse.columns import to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import COLUMNS, Who
+from cbl_assets.warehouse.readings.panels import among_or_all
 
 
-def called_meters(warehouse: Warehouse, event: Event, clock: Clock, *, opt_in: bool) -> pa.Table:
-    """Meters as `select_meters` gives them, with zone, resource_id and `takes_part`."""
+def called_meters(
+    warehouse: Warehouse, event: Event, clock: Clock, *, opt_in: bool, keys: Ints | None = None
+) -> pa.Table:
+    """Meters as `select_meters` gives them, with zone, resource_id and `takes_part`. With `keys`, only of those."""
+    chosen, tables = among_or_all(keys)
     replies = "(select meter_id, takes_part from replies where event_id = $id)"
     return warehouse.arrow(
         f"""select {COLUMNS}, zone, resource_id, coalesce(takes_part, not $opt_in) as takes_part
         from enrolments left join {replies} using (meter_id)
-        where {Who.ENROLLED} and (len($zones::varchar[]) = 0 or list_contains($zones::varchar[], zone))
+        where {Who.ENROLLED} and {chosen} and (len($zones::varchar[]) = 0 or list_contains($zones::varchar[], zone))
         order by meter_key""",
         id=event.event_id,
         day=Window.of(event, clock).day,
         zones=list(event.zones),
         opt_in=opt_in,
+        **tables,
     )
 
 
@@ -30,14 +35,23 @@ def keys_taking_part(warehouse: Warehouse, event: Event, clock: Clock, *, opt_in
     return to_numpy(called["meter_key"].filter(called["takes_part"]))
 
 
-def record_absent(warehouse: Warehouse, event_id: str, called: pa.Table) -> None:
-    """Note the called resources of which no member takes part. For capacity, they have delivered nothing."""
+def record_absent(warehouse: Warehouse, event_id: str, called: pa.Table, keys: Ints | None) -> None:
+    """Note the called resources of which no member takes part. For capacity, they have delivered nothing.
+
+    With `keys`, only for those meters. Their readings do not change who is in a named resource.
+    """
+    chosen, tables = among_or_all(keys)
+    if keys is not None:
+        chosen += " and resource_id is null"
+        theirs = f"resource_id in (select meter_id from enrolments where {chosen})"
+        warehouse.execute(f"delete from absent_resources where event_id = $id and {theirs}", id=event_id, **tables)
     if not to_numpy(called["takes_part"]).all():
         warehouse.execute(
-            """insert into absent_resources select $id, coalesce(resource_id, meter_id) from called
-            group by all having not bool_or(takes_part)""",
+            f"""insert into absent_resources select $id, coalesce(resource_id, meter_id) from called
+            where {chosen} group by all having not bool_or(takes_part)""",
             id=event_id,
             called=called,
+            **tables,
         )
 
 

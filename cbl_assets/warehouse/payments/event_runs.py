@@ -26,6 +26,7 @@ class EventRun:
     closed: bool  # frozen, or dated among the closed days
     provisional: bool = False
     direction: int = 1
+    shared: str | None = None  # what its meters had in common, as JSON
 
 
 def read_run(warehouse: Warehouse, event_id: str) -> EventRun | None:
@@ -50,6 +51,10 @@ def record_run(warehouse: Warehouse, run: EventRun) -> None:
     mark_events(warehouse, Reason.SETTLED, "event_id = $id", measured=True, id=run.event_id)
     # An event that moved is settled on its new day.
     warehouse.execute("update stale_events set day = $day where event_id = $id", day=run.day, id=run.event_id)
+
+
+def record_shared(warehouse: Warehouse, event_id: str, shared: str) -> None:
+    warehouse.execute("update event_runs set shared = $shared where event_id = $id", shared=shared, id=event_id)
 
 
 def count_unmeasured(warehouse: Warehouse) -> int:

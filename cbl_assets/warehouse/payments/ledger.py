@@ -7,20 +7,20 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.payments.scope import EVERYBODY, OPEN_IN_POOL, Scope
 from cbl_assets.warehouse.staleness import Reason
-
-OPEN_IN_POOL = "event_id in (select event_id from event_runs where pool = $pool and not closed)"
 
 
 def last_entry_id(warehouse: Warehouse) -> int:
     return int(warehouse.value("select coalesce(max(entry_id), 0) from ledger"))
 
 
-def differences(table: str, events: str) -> str:
+def differences(table: str, events: str, scope: Scope = EVERYBODY) -> str:
     """A query: per event and payee, what is booked and what is due, where they differ."""
     due = f"""select event_id, coalesce(resource_id, meter_id) as meter_id, resource_id, amount as due
-        from {table} left join meter_keys using (meter_key) where status = 'settled' and amount <> 0 and {events}"""
-    return _differences(due, "event_id", events)
+        from {table} left join meter_keys using (meter_key)
+        where status = 'settled' and amount <> 0 and {events} and {scope.rows}"""
+    return _differences(due, "event_id", f"{events} and {scope.payees}")
 
 
 def capacity_differences(table: str) -> str:
@@ -57,14 +57,14 @@ def book_capacity(warehouse: Warehouse, reason: Reason, closed_through: date) ->
     warehouse.mark_changed("ledger")
 
 
-def book_differences(warehouse: Warehouse, pool: str) -> None:
+def book_differences(warehouse: Warehouse, pool: str, scope: Scope) -> None:
     """Add an entry wherever an open event's settled amount is not what the ledger holds for it."""
     for event_id, reason in _reasons(warehouse, pool).items():
         warehouse.execute(
             f"""insert into ledger (entry_id, event_id, meter_id, resource_id, amount, reason, recorded_at)
             select $last + row_number() over (order by meter_id), event_id, meter_id, resource_id, due - booked,
                 $reason, now()
-            from ({differences("settlements", "event_id = $event_id")})""",
+            from ({differences("settlements", "event_id = $event_id", scope)})""",
             last=last_entry_id(warehouse),
             reason=reason,
             event_id=event_id,

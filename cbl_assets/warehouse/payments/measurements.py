@@ -1,14 +1,18 @@
 """Each event's baselines and loads, which the payment rules are applied to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 
 import pyarrow as pa
 
+from cbl_assets.core.arrays import Ints
 from cbl_assets.core.clock import utc
 from cbl_assets.warehouse.asset_tables import WRITTEN_BY
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.readings.panels import among_or_all
 from cbl_assets.warehouse.staleness import Reason, mark_events
+from cbl_assets.warehouse.traces import drop_trace, is_any_traced, traced_loads
 
 
 def clear_measurements(warehouse: Warehouse, event_id: str, *, closed: bool) -> None:
@@ -18,10 +22,60 @@ def clear_measurements(warehouse: Warehouse, event_id: str, *, closed: bool) -> 
     """
     for table in ("measurements", *(() if closed else WRITTEN_BY["baselines"])):
         warehouse.execute(f"delete from {table} where event_id = $id", id=event_id)
-    same_pool = "pool in (select pool from event_runs where event_id = $id)"
-    mark_events(warehouse, Reason.SETTLED, same_pool, measured=True, id=event_id)
-    warehouse.execute("update stale_events set measured = true where event_id = $id", id=event_id)
+    _leave_to_settle(warehouse, event_id, all_meters=True)
     warehouse.mark_changed("baselines", [event_id])
+
+
+@contextmanager
+def replacing_measurements(warehouse: Warehouse, event_id: str, keys: Ints, *, closed: bool) -> Iterator[None]:
+    """Like `clear_measurements` for some meters, around the storing of their new results."""
+    chosen, tables = among_or_all(keys)
+    theirs = f"event_id = $id and {chosen}"
+
+    def published() -> list[object]:
+        return [warehouse.checksum(table, theirs, id=event_id, **tables) for table in ("baselines", "method_fits")]
+
+    before, loads_before = published(), traced_loads(warehouse, event_id, keys)
+    if not closed:
+        _take_out_of_totals(warehouse, theirs, id=event_id, **tables)
+    for table in ("measurements", *(() if closed else ("baselines", "method_fits", "gaming_flags"))):
+        warehouse.execute(f"delete from {table} where {theirs}", id=event_id, **tables)
+    yield
+    if not closed and (
+        traced_loads(warehouse, event_id, keys) != loads_before or is_any_traced(warehouse, event_id, keys)
+    ):
+        drop_trace(warehouse, event_id)
+    _leave_to_settle(warehouse, event_id, all_meters=False)
+    warehouse.mark_changed("baselines", [event_id] if published() != before else [])
+
+
+def _take_out_of_totals(warehouse: Warehouse, where: str, **arguments: object) -> None:
+    """An event's totals are sums over its rows of `method_totals`, so a negative row takes some meters out."""
+    warehouse.execute(
+        f"""insert into method_totals by name
+        with counted as materialized (from baselines where counted and {where}),
+        intervals as (
+            select method, place, fsum(actual_kwh - baseline_kwh) as kwh from (
+                select method, generate_subscripts(baseline_kwh, 1) as place,
+                    unnest(baseline_kwh) as baseline_kwh, unnest(actual_kwh) as actual_kwh
+                from counted
+            ) group by all
+        )
+        from (
+            select event_id, method, -count(*) as meters, -fsum(list_sum(baseline_kwh)) as baseline_kwh,
+                -fsum(list_sum(actual_kwh)) as actual_kwh, -fsum(abs(list_sum(baseline_kwh))) as gross_baseline_kwh
+            from counted group by all
+        ) inner join (
+            select method, list(kwh order by place) as interval_reduction_kwh from intervals group by method
+        ) using (method)""",
+        **arguments,
+    )
+
+
+def _leave_to_settle(warehouse: Warehouse, event_id: str, *, all_meters: bool) -> None:
+    same_pool = "pool in (select pool from event_runs where event_id = $id)"
+    mark_events(warehouse, Reason.SETTLED, same_pool, measured=True, all_meters=all_meters, id=event_id)
+    warehouse.execute("update stale_events set measured = true where event_id = $id", id=event_id)
 
 
 def clear_withdrawn(warehouse: Warehouse, event_id: str) -> None:
@@ -66,13 +120,15 @@ def read_measurements(
     grouped: bool,
     named: bool,
     given: pa.Table | None = None,
+    keys: Ints | None = None,
 ) -> pa.Table:
     """Those of a range of units, or all. Rows that are `given` are read in place of the stored ones.
 
-    With `event_number`, and `member`, which orders the meters for a tie over a group's odd cent. `named` adds meter_id.
+    With `keys`, only those meters'. They come with `event_number`, and `member`, which orders the meters for a tie
+    over a group's odd cent. `named` adds meter_id.
     """
     chosen = f"unit_key between {units[0]} and {units[1]}" if units else "true"
-    source, tables = _source(given)
+    source, tables = _source(given, keys)
     member = "dense_rank() over (order by meter_id)" if grouped else "meter_key"
     ids = "inner join meter_keys using (meter_key)" if grouped or named else ""
     return warehouse.arrow(
@@ -85,19 +141,25 @@ def read_measurements(
     )
 
 
-def _source(given: pa.Table | None) -> tuple[str, dict[str, pa.Table]]:
+def _source(given: pa.Table | None, keys: Ints | None) -> tuple[str, dict[str, pa.Table]]:
     if given is None:
-        return "measurements", {}
+        chosen, tables = among_or_all(keys)
+        return f"(from measurements where {chosen})", tables
     return "((from measurements limit 0) union all by name (from given))", {"given": given}
 
 
 def netted_resources(
-    warehouse: Warehouse, event_ids: Sequence[str], *, count_held_as_zero: bool, given: pa.Table | None = None
+    warehouse: Warehouse,
+    event_ids: Sequence[str],
+    *,
+    count_held_as_zero: bool,
+    given: pa.Table | None = None,
+    keys: Ints | None = None,
 ) -> pa.Table:
     """As `read_measurements`, with a row for each event and named resource, and its members' `zones`."""
     # These holds say nothing about the member, so they cannot be taken for a failure to deliver.
     of_the_event = "('day_pending', 'day_blocked', 'outage', 'overlapping_events', 'no_period', 'no_threshold_rate')"
-    source, tables = _source(given)
+    source, tables = _source(given, keys)
     return warehouse.arrow(
         f"""with members as (
             select m.*, meter_id, split_part(reason, ':', 1) as cause,

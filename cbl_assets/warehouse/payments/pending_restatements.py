@@ -7,7 +7,8 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.payments.ledger import OPEN_IN_POOL, differences
+from cbl_assets.warehouse.payments.ledger import differences
+from cbl_assets.warehouse.payments.scope import OPEN_IN_POOL
 from cbl_assets.warehouse.staleness import Reason, mark_days, mark_open_events
 
 # Which row of `settlements`: a meter's, or a named resource's.
@@ -37,6 +38,11 @@ def is_under_review(warehouse: Warehouse) -> bool:
     return bool(warehouse.value(f"select exists (from stale_events where reason = '{Reason.UPGRADE}')"))
 
 
+def may_keep_amounts(warehouse: Warehouse, pool: str) -> bool:
+    pending = f"select exists (from pending_restatements where {OPEN_IN_POOL})"
+    return is_under_review(warehouse) or bool(warehouse.value(pending, pool=pool))
+
+
 @contextmanager
 def keeping_booked_amounts(warehouse: Warehouse, pool: str) -> Iterator[None]:
     """Around the rewriting of a pool's settlements: put back each row that would change an amount to be kept.
@@ -45,9 +51,7 @@ def keeping_booked_amounts(warehouse: Warehouse, pool: str) -> Iterator[None]:
     difference. A meter waits in all of the pool's events, or half of its period would be netted by the new code.
     """
     waiting = f"meter_id in (select meter_id from pending_restatements where {OPEN_IN_POOL})"
-    if not is_under_review(warehouse) and not warehouse.value(
-        f"select count(*) from pending_restatements where {waiting}", pool=pool
-    ):
+    if not may_keep_amounts(warehouse, pool):
         yield
         return
     warehouse.execute(f"create or replace temp table as_booked as from settlements where {OPEN_IN_POOL}", pool=pool)

@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from cbl_assets.core.settings import SettlementSettings
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.payments.ledger import OPEN_IN_POOL, book_differences, differences
+from cbl_assets.warehouse.payments.ledger import book_differences, differences
 from cbl_assets.warehouse.payments.pending_restatements import keeping_booked_amounts
+from cbl_assets.warehouse.payments.scope import IN_POOL, OPEN_IN_POOL, Scope
 from cbl_assets.warehouse.staleness import Reason, mark_events
 
-_IN_POOL = "event_id in (select event_id from event_runs where pool = $pool)"
 _CLOSED = "event_id in (select event_id from event_runs where pool = $pool and closed)"
 # In a release, before the id of an event that a meter's period no longer waits for.
 _LEFT_OUT = "net without "
@@ -20,7 +20,12 @@ _PAYEE = "(if(resource_id is null, meter_key, -1), coalesce(resource_id, ''))"
 
 
 def settle_pool(
-    warehouse: Warehouse, pool: str, amounts: Iterable[pa.Table], settings: SettlementSettings, digits: int
+    warehouse: Warehouse,
+    pool: str,
+    scope: Scope,
+    amounts: Iterable[pa.Table],
+    settings: SettlementSettings,
+    digits: int,
 ) -> None:
     """Replace the open events' amounts and book the differences. Those of closed events are only noted."""
     warehouse.execute(
@@ -28,24 +33,30 @@ def settle_pool(
     )
     closed = dict(warehouse.rows("select event_id, closed from event_runs where pool = $pool", pool=pool))
     warehouse.execute("create or replace temp table closed_now as from settlements limit 0")
+    replaced = f"{OPEN_IN_POOL} and {scope.rows}"
+    before = None if scope.keys is None else warehouse.checksum("settlements", replaced, pool=pool)
     with keeping_booked_amounts(warehouse, pool):
-        warehouse.execute(f"delete from settlements where {OPEN_IN_POOL}", pool=pool)
+        warehouse.execute(f"delete from settlements where {replaced}", pool=pool)
         for rows in amounts:
             _insert(warehouse, rows, settings, digits, closed=False)
             if any(closed.values()):
                 _insert(warehouse, rows, settings, digits, closed=True)
         if len(closed) > 1:
-            _wait_for_held_events(warehouse, pool)
+            _wait_for_held_events(warehouse, pool, scope)
     _hold_members(warehouse, pool)
-    book_differences(warehouse, pool)
-    warehouse.execute(f"delete from closed_changes where {_IN_POOL}", pool=pool)
+    changed = scope.keys is None or warehouse.checksum("settlements", replaced, pool=pool) != before
+    if changed:
+        book_differences(warehouse, pool, scope)
+    warehouse.execute(f"delete from closed_changes where {IN_POOL} and {scope.payees}", pool=pool)
     if any(closed.values()):
         columns = "event_id, meter_id, resource_id, booked_amount, current_amount"
-        warehouse.execute(f"insert into closed_changes ({columns}) {differences('closed_now', _CLOSED)}", pool=pool)
-    warehouse.execute(f"delete from stale_events where {_IN_POOL}", pool=pool)
+        noted = differences("closed_now", _CLOSED, scope)
+        warehouse.execute(f"insert into closed_changes ({columns}) {noted}", pool=pool)
+    for table in ("stale_events", "stale_participants"):
+        warehouse.execute(f"delete from {table} where {IN_POOL}", pool=pool)
     withdrawn = "not closed and event_id not in (select event_id from event_intervals)"
     warehouse.execute(f"delete from event_runs where pool = $pool and {withdrawn}", pool=pool)
-    warehouse.mark_changed("settlements", closed.keys())
+    warehouse.mark_changed("settlements", closed.keys() if changed else ())
 
 
 def _insert(warehouse: Warehouse, rows: pa.Table, settings: SettlementSettings, digits: int, *, closed: bool) -> None:
@@ -82,7 +93,7 @@ def _hold_members(warehouse: Warehouse, pool: str) -> None:
         )
 
 
-def _wait_for_held_events(warehouse: Warehouse, pool: str) -> None:
+def _wait_for_held_events(warehouse: Warehouse, pool: str, scope: Scope) -> None:
     """Hold the rest of a meter's period while one of its events is held, unless the operator has let that one go.
 
     Events that came before the meter had enough history for any baseline are not waited for: no reading is to come.
@@ -91,7 +102,7 @@ def _wait_for_held_events(warehouse: Warehouse, pool: str) -> None:
         f"""create or replace temp table awaited as
         with payments as (
             select {_PAYEE} as payee, meter_key, resource_id, event_id, status, reason, day
-            from (from settlements where {OPEN_IN_POOL} union all from closed_now)
+            from (from settlements where {OPEN_IN_POOL} and {scope.rows} union all from closed_now)
             inner join event_runs using (event_id)
         ),
         let_go as (

@@ -13,7 +13,7 @@ from cbl_assets.warehouse.columns import key_table
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import literal
 from cbl_assets.warehouse.readings.panels import among
-from cbl_assets.warehouse.staleness import Reason, clear_days, mark_days, mark_events_reading
+from cbl_assets.warehouse.staleness import Reason, clear_days, mark_days, mark_events_reading, mark_meters
 
 
 def _due(all_meters: bool) -> str:
@@ -32,9 +32,23 @@ def replace_meter_days(
     theirs = f"from meter_days where day between $first and $last and meter_key in ({_due(all_meters)})"
     faults = f"select day, meter_key, flags, doubted_since, usual_kwh {theirs} and flags > {Flag.LONG_GAP.value}"
     before = warehouse.arrow(faults, first=first, last=last)
+    contents = f"select day, meter_key, hash(meter_days) as content {theirs}"
+    old_contents = None if all_meters else warehouse.arrow(contents, first=first, last=last)
     warehouse.execute(f"delete {theirs}", first=first, last=last)
     append_all(warehouse, ({"meter_days": some} for some in rows))
     clear_days(warehouse, "readings", first, last)
+    if old_contents is None:
+        mark_events_reading(warehouse, Reason.READINGS, first, last)
+    else:
+        spans = warehouse.arrow(
+            f"""select meter_key, min(day) as first_day, max(day) as last_day
+            from ({contents}) as new full join old_contents as old using (day, meter_key)
+            where new.content is distinct from old.content group by meter_key""",
+            old_contents=old_contents,
+            first=first,
+            last=last,
+        )
+        mark_meters(warehouse, Reason.READINGS, "from spans", spans=spans)
     changed = warehouse.rows(
         f"""select meter_key, max(day) from (({faults} except from before) union all (from before except {faults}))
         group by all having max(day) + {history_days} > $last""",
@@ -48,7 +62,6 @@ def replace_meter_days(
         )
     warehouse.execute("delete from stale_meters where not exists (from stale_days where asset = 'readings')")
     mark_days(warehouse, "day_quality", days)
-    mark_events_reading(warehouse, Reason.READINGS, first, last)
 
 
 def _follow_faults(warehouse: Warehouse, keys: Sequence[int], last: date, reach: date) -> None:

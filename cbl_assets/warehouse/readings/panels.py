@@ -14,7 +14,7 @@ from cbl_assets.core.clock import days_from
 from cbl_assets.core.flags import DOUBTED, Flag, Quality
 from cbl_assets.core.panel import Panel, Weather, second_passes
 from cbl_assets.core.settings import ProgramSettings
-from cbl_assets.warehouse.columns import day_numbers, positions, to_matrix, to_numpy
+from cbl_assets.warehouse.columns import day_numbers, key_table, positions, to_matrix, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import read_calendar
 from cbl_assets.warehouse.engine import literal
@@ -67,6 +67,11 @@ def among(keys: Ints) -> str:
         return "false"
     span = f"meter_key between {keys.min()} and {keys.max()}"
     return span if keys.max() - keys.min() < len(keys) else f"{span} and meter_key in (select meter_key from shard)"
+
+
+def among_or_all(keys: Ints | None) -> tuple[str, dict[str, pa.Table]]:
+    """The condition, and the table to pass with it."""
+    return ("true", {}) if keys is None else (among(keys), {"shard": key_table(keys)})
 
 
 def meter_days_query(frame: Frame, keys: Ints) -> str:
