@@ -3,7 +3,7 @@
 import re
 import tomllib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import takewhile
 
 from cbl_assets.core.folder import bundled
@@ -21,7 +21,7 @@ class Mart:
             line[2:].strip() for line in takewhile(lambda line: line.startswith("--"), self.query.splitlines())
         )
 
-    @property
+    @cached_property
     def assets(self) -> list[str]:
         """The assets whose tables it reads."""
         tables = set(re.findall(r"\b(?:from|join)\s+(\w+)", re.sub("--.*", "", self.query)))

@@ -11,6 +11,7 @@ from cbl_assets.marts.parts import BY_EVENT, StaleRows, ledger_entries, rows_of_
 from cbl_assets.warehouse.database import Warehouse
 
 PARTS_FOLDER = "partitioned"
+_FEW_METERS = 10_000  # their ids are spelt out in a query
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,6 @@ class MartSources:
 
     definitions: str  # a hash of their SQL, their descriptions and the programme's clock and currency
     assets: dict[str, str]  # the revision of each
-    events: dict[str, str]
     last_entry_id: int
     last_billed_id: int = 0
 
@@ -31,7 +31,6 @@ class MartSources:
         return cls(
             hashlib.sha256(json.dumps(parts).encode()).hexdigest(),
             warehouse.recall("revisions") or {},
-            warehouse.recall("event_revisions") or {},
             warehouse.value("select coalesce(max(entry_id), 0) from ledger"),
             warehouse.value("select coalesce(max(last_entry_id), 0) from batches"),
         )
@@ -45,7 +44,9 @@ class MartSources:
 
     def record(self, folder: Folder, warehouse: Warehouse) -> None:
         files = {"file": size_and_time(folder.marts), "parts": _part_sizes(folder)}
-        warehouse.remember("published", files | {"edition": asdict(self)})
+        with warehouse.transaction():
+            warehouse.remember("published", files | {"edition": asdict(self)})
+            warehouse.execute("delete from unpublished_changes")
 
 
 def _part_sizes(folder: Folder) -> dict[str, int]:
@@ -61,18 +62,23 @@ def parquet_path(folder: Folder, mart: Mart) -> Path:
     return folder.parquet / f"{mart.name}.parquet"
 
 
-def stale_rows(folder: Folder, last: MartSources | None, now: MartSources) -> dict[Mart, StaleRows | None]:
-    """The marts to write, each with the rows to replace; None for all of them."""
+def stale_marts(folder: Folder, last: MartSources | None, now: MartSources) -> list[Mart]:
     if last is None or last.definitions != now.definitions:
-        return dict.fromkeys(marts())
-    events = [name for name in last.events | now.events if last.events.get(name) != now.events.get(name)]
-    conditions = dict.fromkeys(BY_EVENT, rows_of_events(events))
+        return list(marts())
+    changed = {asset for asset in last.assets | now.assets if last.assets.get(asset) != now.assets.get(asset)}
+    return [mart for mart in marts() if changed.intersection(mart.assets) or not parquet_path(folder, mart).exists()]
+
+
+def stale_rows(warehouse: Warehouse, last: MartSources, now: MartSources) -> dict[str, StaleRows]:
+    """By name, for the marts that are published in parts."""
+    changes = warehouse.rows("select event_id, bool_or(meter_key is null) from unpublished_changes group by all")
+    events, partly = [event_id for event_id, _ in changes], [event_id for event_id, whole in changes if not whole]
+    meter_ids = warehouse.column(
+        f"select meter_id from meter_keys semi join unpublished_changes using (meter_key) limit {_FEW_METERS + 1}"
+    )
+    by_event = rows_of_events(events)
+    by_meter = by_event if len(meter_ids) > _FEW_METERS else rows_of_events(events, partly, meter_ids)
     # An export gives a batch to entries that are published already.
     unchanged_through = last.last_entry_id if last.last_billed_id == now.last_billed_id else last.last_billed_id
-    conditions["ledger"] = ledger_entries(unchanged_through, now.last_entry_id)
-    return {
-        mart: conditions.get(mart.name)
-        for mart in marts()
-        if any(last.assets.get(asset) != now.assets.get(asset) for asset in mart.assets)
-        or not parquet_path(folder, mart).exists()
-    }
+    ledger = ledger_entries(unchanged_through, now.last_entry_id)
+    return dict.fromkeys(BY_EVENT, by_meter) | {"resource_settlements": by_event, "ledger": ledger}

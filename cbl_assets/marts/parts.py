@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from cbl_assets.marts.catalogue import Mart
@@ -28,14 +28,23 @@ EMPTY_PART = Part("0-empty", "false")
 
 @dataclass(frozen=True)
 class StaleRows:
-    where: str
+    conditions: list[str]  # no row meets two
     parts: list[Part]  # that hold them, or did
 
 
-def rows_of_events(event_ids: Iterable[str]) -> StaleRows:
-    ids = sorted(event_ids)
-    parts = [Part(_file_name(event_id), f"event_id = {literal(event_id)}") for event_id in ids]
-    return StaleRows(f"event_id in ({', '.join(map(literal, ids)) or 'null'})", parts)
+def rows_of_events(
+    event_ids: Collection[str], partly: Collection[str] = (), meter_ids: Collection[str] = ()
+) -> StaleRows:
+    """Of the events that are `partly` stale, only some meters' rows are."""
+    whole = set(event_ids).difference(partly)
+    conditions = [_among("event_id", whole)] if whole else []
+    if partly:
+        conditions.append(f"{_among('event_id', partly)} and {_among('meter_id', meter_ids)}")
+    return StaleRows(conditions, [Part(_file_name(name), _among("event_id", [name])) for name in event_ids])
+
+
+def _among(column: str, values: Collection[str]) -> str:
+    return f"{column} in ({', '.join(map(literal, sorted(values)))})"
 
 
 def ledger_entries(after: int, through: int) -> StaleRows:
@@ -44,7 +53,7 @@ def ledger_entries(after: int, through: int) -> StaleRows:
         Part(f"entries-{start + 1:012d}", f"entry_id between {start + 1} and {start + _ENTRIES_PER_PART}")
         for start in starts
     ]
-    return StaleRows(f"entry_id > {after}", parts)
+    return StaleRows([f"entry_id > {after}"] if parts else [], parts)
 
 
 def all_parts(warehouse: Warehouse, mart: Mart, table: str) -> list[Part]:

@@ -11,7 +11,7 @@ import duckdb
 from cbl_assets.core.atomic import replacing, replacing_folder
 from cbl_assets.core.folder import Folder
 from cbl_assets.marts.catalogue import Mart
-from cbl_assets.marts.freshness import PARTS_FOLDER, MartSources, size_and_time, stale_rows
+from cbl_assets.marts.freshness import PARTS_FOLDER, MartSources, size_and_time, stale_marts, stale_rows
 from cbl_assets.marts.parquet_joining import join_parquet
 from cbl_assets.marts.parts import EMPTY_PART, PARTED, StaleRows, all_parts
 from cbl_assets.warehouse.database import Warehouse
@@ -24,7 +24,7 @@ _MARTS_AT_ONCE = 2  # one statement leaves a core idle while it compresses and w
 
 
 def is_published(folder: Folder, warehouse: Warehouse) -> bool:
-    stale = stale_rows(folder, MartSources.published(folder, warehouse), MartSources.current(warehouse))
+    stale = stale_marts(folder, MartSources.published(folder, warehouse), MartSources.current(warehouse))
     return not stale and warehouse.recall("reported") == size_and_time(folder.marts) and folder.report.exists()
 
 
@@ -35,18 +35,19 @@ def publish_report(folder: Folder, warehouse: Warehouse, write: Callable[[], Non
 
 def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> None:
     last, now = MartSources.published(folder, warehouse), MartSources.current(warehouse)
-    stale = stale_rows(folder, last, now)
+    stale = stale_marts(folder, last, now)
     if not stale:
         return
+    rows = stale_rows(warehouse, last, now) if last and last.definitions == now.definitions else {}
     with replacing_folder(folder.parquet) as parquet, replacing(folder.marts) as database:
 
         def write(mart: Mart) -> None:
             with warehouse.reader() as own:
                 define_money(own, money_digits)
-                _write_table(own, mart, stale[mart])
-                _write_parquet(own, mart, stale[mart], parquet)
+                _write_table(own, mart, rows.get(mart.name))
+                _write_parquet(own, mart, rows.get(mart.name), parquet)
 
-        if last and last.definitions == now.definitions:
+        if rows:
             shutil.copyfile(folder.marts, database)
         with _attached(warehouse, database), ThreadPoolExecutor(_MARTS_AT_ONCE) as pool:
             list(pool.map(write, stale))
@@ -74,12 +75,11 @@ def _attached(warehouse: Warehouse, database: Path) -> Iterator[None]:
 
 def _write_table(warehouse: Warehouse, mart: Mart, stale: StaleRows | None) -> None:
     table = f"published.{mart.name}"
-    if stale and not stale.parts:
-        return
     with warehouse.transaction():
         if stale:
-            warehouse.execute(f"delete from {table} where {stale.where}")
-            warehouse.execute(f"insert into {table} select * from ({mart.query}) where {stale.where}")
+            for where in stale.conditions:
+                warehouse.execute(f"delete from {table} where {where}")
+                warehouse.execute(f"insert into {table} select * from ({mart.query}) where {where}")
             return
         warehouse.execute(f"create or replace table {table} as {mart.query}")
         comments = [f"comment on table {table} is {literal(mart.description)}"] + [

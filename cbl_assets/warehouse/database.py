@@ -21,6 +21,8 @@ from cbl_assets.warehouse.engine import connect, literal
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from cbl_assets.core.arrays import Ints
+
 log = logging.getLogger(__name__)
 
 # DuckDB grows a batch by doubling and copying, which for lists is far cheaper while they are small.
@@ -88,8 +90,13 @@ class Warehouse:
             return self.connection.sql(query, params=parameters or None).to_arrow_table(_ARROW_BATCH_ROWS)
 
     def checksum(self, table: str, where: str, /, **arguments: Any) -> Any:
-        """Of some rows, in whatever order they are stored."""
-        return self.value(f"select sum(hash({table})) from {table} where {where}", **arguments)
+        """Of some rows, in any order, and without the last digits of floats, which depend on the size of a shard."""
+        stored = self.connection.table(table)
+        rounded = {"DOUBLE": "round({}, 9)", "DOUBLE[]": "[round(value, 9) for value in {}]"}
+        columns = (
+            rounded.get(str(kind), "{}").format(name) for name, kind in zip(stored.columns, stored.types, strict=True)
+        )
+        return self.value(f"select sum(hash({', '.join(columns)})) from {table} where {where}", **arguments)
 
     def append(self, table: str, rows: "pa.Table", /, **constants: Any) -> None:
         """Insert rows by column name, with some columns the same in all of them."""
@@ -124,11 +131,16 @@ class Warehouse:
     def remember(self, name: str, value: Any) -> None:
         self.execute(f"insert or replace into state values ({literal(name)}, {literal(json.dumps(value))})")
 
-    def mark_changed(self, asset: str, event_ids: Collection[str] = ()) -> None:
-        """Note that the marts built on an asset's tables must be published again, and for which events."""
-        for name, changed in (("revisions", [asset]), ("event_revisions", event_ids)):
-            if changed:
-                self.remember(name, (self.recall(name) or {}) | dict.fromkeys(changed, uuid.uuid4().hex))
+    def mark_changed(self, asset: str, event_ids: Collection[str] = (), keys: "Ints | None" = None) -> None:
+        """Note that the marts built on an asset's tables must be published again, for which events and meters."""
+        self.remember("revisions", (self.recall("revisions") or {}) | {asset: uuid.uuid4().hex})
+        if event_ids:
+            self.execute(
+                """insert into unpublished_changes
+                from (select unnest($ids::varchar[])), (select unnest($keys::integer[]))""",
+                ids=list(event_ids),
+                keys=[None] if keys is None else keys.tolist(),
+            )
 
 
 _open: dict[tuple[Folder, int], Warehouse] = {}

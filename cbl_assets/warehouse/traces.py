@@ -36,7 +36,7 @@ def drop_trace(warehouse: Warehouse, event_id: str) -> None:
 def traced_loads(warehouse: Warehouse, event_id: str, keys: Ints) -> list[tuple]:
     """What these meters add to the total that the sample is scaled to."""
     return warehouse.rows(
-        f"""select meter_key, actual_kwh from measurements
+        f"""select meter_key, round(actual_kwh, 9) from measurements
         where event_id = $id and {_WELL_READ} and {among(keys)} order by meter_key""",
         id=event_id,
         shard=key_table(keys),

@@ -7,3 +7,7 @@ alter table event_runs add column shared varchar;
 
 -- Whether the row is in `method_totals`.
 alter table baselines add column counted boolean;
+
+-- Whose rows of an event have changed since the marts were published. A NULL meter stands for all.
+create table unpublished_changes (event_id varchar not null, meter_key integer);
+delete from state where name = 'event_revisions';

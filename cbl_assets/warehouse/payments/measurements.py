@@ -46,7 +46,7 @@ def replacing_measurements(warehouse: Warehouse, event_id: str, keys: Ints, *, c
     ):
         drop_trace(warehouse, event_id)
     _leave_to_settle(warehouse, event_id, all_meters=False)
-    warehouse.mark_changed("baselines", [event_id] if published() != before else [])
+    warehouse.mark_changed("baselines", [event_id] if published() != before else [], keys)
 
 
 def _take_out_of_totals(warehouse: Warehouse, where: str, **arguments: object) -> None:

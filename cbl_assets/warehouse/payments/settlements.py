@@ -56,7 +56,7 @@ def settle_pool(
         warehouse.execute(f"delete from {table} where {IN_POOL}", pool=pool)
     withdrawn = "not closed and event_id not in (select event_id from event_intervals)"
     warehouse.execute(f"delete from event_runs where pool = $pool and {withdrawn}", pool=pool)
-    warehouse.mark_changed("settlements", closed.keys() if changed else ())
+    warehouse.mark_changed("settlements", closed.keys() if changed else (), scope.keys)
 
 
 def _insert(warehouse: Warehouse, rows: pa.Table, settings: SettlementSettings, digits: int, *, closed: bool) -> None:
