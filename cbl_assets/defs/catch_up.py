@@ -26,6 +26,7 @@ from cbl_assets.defs.partitions import update_partitions
 from cbl_assets.defs.stages import STAGES, partitions_of
 from cbl_assets.defs.tasks import Outcome, Request, Task
 from cbl_assets.defs.working import open_programme
+from cbl_assets.marts.next_edition import copying_marts_early
 from cbl_assets.pipeline.planner import steps
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import STORAGE_ERRORS
@@ -98,7 +99,7 @@ def _job(names: Names, opened: Opener, pool: str | None) -> dg.JobDefinition:
 
     @dg.op(name=names.of("run_stale_steps"), config_schema={"study": study}, out={}, pool=pool)
     def run_stale_steps(context: dg.OpExecutionContext) -> Iterator[Event]:
-        with opened(context) as (programme, warehouse):
+        with opened(context) as (programme, warehouse), copying_marts_early(programme.folder):
             for step in steps(programme, warehouse, study=context.op_config["study"]):
                 log.info("Starting the %s job", step.stage)
                 update_partitions(programme, warehouse, context.instance, names)

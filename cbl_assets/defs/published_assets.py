@@ -1,5 +1,7 @@
 """Assets that leave the warehouse: alerts, marts and the report."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import dagster as dg
 
 from cbl_assets.alerts.delivery import deliver
@@ -7,8 +9,10 @@ from cbl_assets.alerts.review import new_findings, raise_alerts
 from cbl_assets.core.money import minor_digits
 from cbl_assets.defs.tasks import Outcome, Request, Task
 from cbl_assets.marts.catalogue import marts
+from cbl_assets.marts.freshness import has_changed_events
 from cbl_assets.marts.publishing import publish_marts, publish_report
 from cbl_assets.report.page import write_report
+from cbl_assets.report.svg import import_drawing_library
 
 
 def _alert(request: Request) -> Outcome:
@@ -19,7 +23,11 @@ def _alert(request: Request) -> Outcome:
 
 def _publish(request: Request) -> None:
     programme = request.programme
-    publish_marts(programme.folder, request.warehouse, minor_digits(programme.settings.program.currency))
+    with ThreadPoolExecutor(1) as beside:
+        # The report will have charts to draw, and publishing leaves Python idle.
+        if has_changed_events(request.warehouse):
+            beside.submit(import_drawing_library)
+        publish_marts(programme.folder, request.warehouse, minor_digits(programme.settings.program.currency))
 
 
 def _report(request: Request) -> Outcome:

@@ -69,6 +69,10 @@ def stale_marts(folder: Folder, last: MartSources | None, now: MartSources) -> l
     return [mart for mart in marts() if changed.intersection(mart.assets) or not parquet_path(folder, mart).exists()]
 
 
+def has_changed_events(warehouse: Warehouse) -> bool:
+    return bool(warehouse.value("select exists (from unpublished_changes)"))
+
+
 def stale_rows(warehouse: Warehouse, last: MartSources, now: MartSources) -> dict[str, StaleRows]:
     """By name, for the marts that are published in parts."""
     changes = warehouse.rows("select event_id, bool_or(meter_key is null) from unpublished_changes group by all")

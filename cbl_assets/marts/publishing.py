@@ -12,6 +12,7 @@ from cbl_assets.core.atomic import replacing, replacing_folder
 from cbl_assets.core.folder import Folder
 from cbl_assets.marts.catalogue import Mart
 from cbl_assets.marts.freshness import PARTS_FOLDER, MartSources, size_and_time, stale_marts, stale_rows
+from cbl_assets.marts.next_edition import copy_marts
 from cbl_assets.marts.parquet_joining import join_parquet
 from cbl_assets.marts.parts import EMPTY_PART, PARTED, StaleRows, all_parts
 from cbl_assets.warehouse.database import Warehouse
@@ -48,7 +49,7 @@ def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> No
                 _write_parquet(own, mart, rows.get(mart.name), parquet)
 
         if rows:
-            shutil.copyfile(folder.marts, database)
+            copy_marts(folder, database)
         with _attached(warehouse, database), ThreadPoolExecutor(_MARTS_AT_ONCE) as pool:
             list(pool.map(write, stale))
         # A client that opened it for writing could leave a log behind, which would make the next file unopenable.

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,11 @@ class Size:
     right: int = 14
     top: int = 28
     bottom: int = 42
+
+
+def import_drawing_library() -> None:
+    for module in ("style", "backends.backend_svg", "figure"):
+        import_module(f"matplotlib.{module}")
 
 
 def draw_svg(draw: Callable[..., None], size: Size, title: str, *data: Any) -> Markup:
