@@ -1,13 +1,15 @@
 """The Wilcoxon signed-rank test and the Hodges-Lehmann shift, for many rows at once. NaN is an absent pair."""
 
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 
 from cbl_assets.core.arrays import Floats, Ints
 
 _EXACT_PAIRS = 50  # as in scipy.stats.wilcoxon
-_BLOCK_ROWS = 512
+_BLOCK_ROWS = 128
+_INTERPOLATIONS = 6
 _STEPS_PER_UNIT = 10**6
 
 
@@ -69,38 +71,70 @@ def hodges_lehmann(differences: Floats) -> Floats:
 
 
 class _PairSums:
-    """The sums of pairs within each row, in whole steps. Rows are laid end to end so that one search serves all."""
+    """The sums of pairs within each row, in whole steps, and a bracket that closes in on each row's median.
+
+    Rows are laid end to end so that one search serves all. A value's partners up to a limit are how many of its row
+    it can be added to without passing that limit.
+    """
 
     def __init__(self, values: Floats) -> None:
         steps = np.rint(np.sort(values, axis=1) * _STEPS_PER_UNIT)
-        self.known = ~np.isnan(steps)
         self.absent = 4 * int(np.nanmax(np.abs(steps))) + 1  # larger than any sum less any value
-        self.steps = np.where(self.known, steps, self.absent).astype(np.int64)
-        self.rows = np.arange(len(steps))
-        self.offsets = self.rows[:, None] * 4 * self.absent
-        self.line = (self.steps + self.offsets).ravel()
+        self.steps = np.where(np.isnan(steps), self.absent, steps).astype(np.int64)
+        self.rows, self.width = np.arange(len(steps)), steps.shape[1]
+        self.offsets = self.rows * 4 * self.absent
+        self.line = (self.steps + self.offsets[:, None]).ravel()
 
-    def partners(self, limit: Ints) -> Ints:
-        """For each value, how many of its row it can be added to without passing the limit."""
-        places = np.searchsorted(self.line, limit[:, None] - self.steps + self.offsets, side="right")
-        return places - self.rows[:, None] * self.steps.shape[1]
-
-    def count(self, limit: Ints) -> Ints:
-        with_itself = (2 * self.steps <= limit[:, None]).sum(axis=1)
-        return np.asarray((self.partners(limit).sum(axis=1) + with_itself) // 2)
-
-    def next_above(self, limit: Ints) -> Ints:
-        partners = self.partners(limit)
-        following = np.take_along_axis(self.steps, np.minimum(partners, self.steps.shape[1] - 1), axis=1)
-        return np.asarray(np.where(partners < self.steps.shape[1], self.steps + following, self.absent).min(axis=1))
+        known = (~np.isnan(steps)).sum(axis=1)
+        pairs, quarter = known * (known + 1) // 2, (known - 1) // 4
+        self.middle_ranks = (pairs + 1) // 2, pairs // 2 + 1
+        # The bracket's two ends. Over half of the pairs lie within any three quarters of the values.
+        self.limits = 2 * self.steps[self.rows, [quarter, known - 1 - quarter]] - [[1], [0]]
+        self.counts = np.array([0 * pairs, pairs])
+        self.partners = np.repeat(np.array([0 * known, known])[:, :, None], self.width, axis=2)
 
     def median(self) -> Floats:
-        values = self.known.sum(axis=1)
-        pairs, quarter = values * (values + 1) // 2, (values - 1) // 4
-        # Over half of the pairs lie within any three quarters of the values.
-        low, high = 2 * self.steps[self.rows, quarter], 2 * self.steps[self.rows, values - 1 - quarter]
-        while (low < high).any():
-            middle = (low + high) // 2
-            enough = self.count(middle) >= (pairs + 1) // 2
-            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-        return np.asarray((low + np.where(self.count(low) > pairs // 2, low, self.next_above(low))) / 2)
+        for attempt in count():
+            (low, high), (count_low, count_high) = self.limits, self.counts
+            wide = np.flatnonzero((high - low > 1) & (count_high - count_low > self.width))
+            if not len(wide):
+                break
+            # Interpolation is quick where the sums are spread smoothly, and halving is sure.
+            share = 0.5 if attempt >= _INTERPOLATIONS and attempt % 2 else self._interpolated()[wide]
+            guess = low[wide] + (share * (high - low)[wide]).astype(np.int64)
+            self._try(wide, guess.clip(low[wide] + 1, high[wide] - 1))
+        lower, upper = self._sums_at_middle_ranks()
+        return np.asarray((lower + np.where(self.counts[1] < self.middle_ranks[1], self._next_above(), upper)) / 2)
+
+    def _interpolated(self) -> Floats:
+        """How far along the bracket to try next: a little past the median, so that the far end comes in too."""
+        below, above = self.middle_ranks[0] - self.counts[0], self.counts[1] - self.middle_ranks[0]
+        return np.asarray((below + np.sign(above - below) * self.width / 3) / (below + above))
+
+    def _try(self, rows: Ints, limit: Ints) -> None:
+        steps = self.steps[rows]
+        sought = (limit + self.offsets[rows])[:, None] - steps[:, ::-1]  # ascending, which is searched faster
+        partners = np.searchsorted(self.line, sought, side="right")[:, ::-1] - rows[:, None] * self.width
+        pairs = (partners.sum(axis=1) + (2 * steps <= limit[:, None]).sum(axis=1)) // 2
+        end = (pairs >= self.middle_ranks[0][rows]).astype(int)
+        self.limits[end, rows], self.counts[end, rows], self.partners[end, rows] = limit, pairs, partners
+
+    def _sums_at_middle_ranks(self) -> list[Ints]:
+        """A bracket of one step holds a single sum, however often. The few sums in a wider one are listed."""
+        low, high = self.limits
+        listed = high - low > 1
+        first, end = np.maximum(self.partners, np.arange(self.width))
+        lengths = ((end - first) * listed[:, None]).ravel()
+        before = np.cumsum(lengths) - lengths
+        others = np.repeat((first + self.rows[:, None] * self.width).ravel() - before, lengths) + np.arange(
+            lengths.sum()
+        )
+        # The last entry is only there for ranks that are not listed.
+        sums = np.append(np.sort(np.repeat(self.steps.ravel(), lengths) + self.line[others]), 0)
+        places = (before[:: self.width] + ranks - self.counts[0] - 1 for ranks in self.middle_ranks)
+        return [np.where(listed, sums.take(place, mode="clip") - self.offsets, high) for place in places]
+
+    def _next_above(self) -> Ints:
+        partners = self.partners[1]
+        following = np.take_along_axis(self.steps, np.minimum(partners, self.width - 1), axis=1)
+        return np.asarray(np.where(partners < self.width, self.steps + following, self.absent).min(axis=1))
