@@ -33,7 +33,7 @@ _LISTS = (
     "method_reductions",
 )
 _MOST_CURVES = 12
-_MOST_CURVE_ROWS = 8_000_000  # of the baselines mart: two four-hour events of a million hourly meters
+_MOST_CURVE_ROWS = 2_500_000  # of the baselines mart: three four-hour events of 100,000 half-hourly meters
 
 
 @dataclass(frozen=True)
