@@ -9,6 +9,7 @@ from cbl_assets.pipeline.loading.changed_files import changes
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_passed_day
 from cbl_assets.warehouse.feeds.changed_days import has_unmarked_changes
+from cbl_assets.warehouse.payments.closing_record import record_closing
 from cbl_assets.warehouse.payments.closings import Closing, closing_through, freeze_events, unusable_lists
 from cbl_assets.warehouse.payments.event_runs import days_with_work, read_runs
 from cbl_assets.warehouse.staleness import days_to_check
@@ -43,6 +44,7 @@ def close_books(programme: Programme, warehouse: Warehouse, through: date) -> No
     freeze_events(warehouse, through)
     if events_are_settled(warehouse):
         settle_capacity(programme, warehouse)
+    record_closing(programme.folder, warehouse)
 
 
 def _require_current_inputs(programme: Programme, warehouse: Warehouse, through: date) -> None:

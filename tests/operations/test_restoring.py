@@ -254,3 +254,22 @@ def test_a_resources_energy_and_capacity_are_not_billed_again(tmp_path, lost):
         assert site.stored("select * exclude (recorded_at) from ledger order by entry_id") == ledger
         succeed(site, "export", "--batch", 1, "--out", site.root / "again.csv")
     assert (site.root / "again.csv").read_bytes() == (site.root / "sent/1.csv").read_bytes()
+
+
+@pytest.mark.parametrize("way_out", ["undo", "close"])
+def test_a_restore_does_not_bill_corrections_to_books_that_were_closed(site, way_out):
+    succeed(site.work(), "close", day(17))
+    site.write("meter/late.csv", ["meter_id,interval_start,kwh", f"m2,{day(17)} 16:00,0"])
+    restore(site)
+    site.work()
+    refused = export(site)
+    assert refused.status == 1
+    assert f"closed through {day(17)} at 12.50 USD" in refused.output
+    assert "has booked 13.00 USD" in site.alerts("exports_wait")[-1]
+    if way_out == "undo":
+        site.write("meter/late.csv", ["meter_id,interval_start,kwh"])
+        site.work()
+    else:
+        succeed(site, "close", day(17))
+    assert export(site).status == 0
+    assert paid(site) == DUE | ({("E17", "m2"): Decimal("2.50")} if way_out == "close" else {})

@@ -397,6 +397,8 @@ class Operator:
 
     def _go_back_to(self, memory):
         self.memory, self.recovering, self.ledger = copy.deepcopy(memory), True, []
+        # The operator accepts that any later closing is lost.
+        (self.site.root / "export_journal/closing.json").unlink(missing_ok=True)
         # Which of two values came first since the backup is lost, so the sender's files must agree with each other.
         for name, cells in self.files.items():
             self.files[name] = {cell: self.kwh[cell] for cell in cells}

@@ -23,7 +23,7 @@ from cbl_assets.warehouse.columns import to_lists, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.meter_keys import Numbering
 from cbl_assets.warehouse.feeds.replies import ids_used_as_before, lost_replies, replace_replies
-from cbl_assets.warehouse.feeds.schedules import far_dearer_prices, lost_rows, replace_schedule
+from cbl_assets.warehouse.feeds.schedules import far_dearer_prices, has_prices, lost_rows, replace_schedule
 from cbl_assets.warehouse.feeds.supplied import replace_with_supplying, stage_supplied
 
 
@@ -60,8 +60,16 @@ def load_prices(programme: Programme, warehouse: Warehouse, file: FeedFile) -> i
     if dearer.lost > dearer.used / 2:
         cause = f"it raises most prices that payments rest on {OTHER_UNIT_TIMES} times or more"
         hold(file, f"{cause}, so they may be in cents, or per MWh.", dearer.amount)
+    usual = programme.settings.settlement.price_per_kwh
+    if usual and not has_prices(warehouse) and _median_price(rows) >= OTHER_UNIT_TIMES * usual:
+        cause = f"most of its prices are {OTHER_UNIT_TIMES} times settlement.price_per_kwh ({usual}) or more"
+        hold(file, f"{cause}, so they may be in cents, or per MWh.", dearer.amount)
     replace_schedule(warehouse, "prices", rows)
     return len(rows)
+
+
+def _median_price(rows: pa.Table) -> float:
+    return float(np.median(to_numpy(rows["price_per_kwh"].cast(pa.float64())))) if rows else 0
 
 
 def load_commitments(programme: Programme, warehouse: Warehouse, file: FeedFile) -> int:

@@ -38,6 +38,10 @@ def commitments_between(warehouse: Warehouse, start: int, end: int) -> pa.Table:
     return warehouse.arrow(query, start=start, end=end)
 
 
+def has_prices(warehouse: Warehouse) -> bool:
+    return bool(warehouse.value("select exists (from prices)"))
+
+
 def mean_price(warehouse: Warehouse) -> Decimal | None:
     """Of the prices in the events' hours, and not below zero."""
     price: Decimal | None = warehouse.value(

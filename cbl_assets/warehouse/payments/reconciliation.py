@@ -12,6 +12,7 @@ from cbl_assets.core.money import format_money
 from cbl_assets.core.words import counted
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.billed_terms import recover_billed_terms, terms_path
+from cbl_assets.warehouse.payments.closing_record import why_closed_days_differ
 from cbl_assets.warehouse.payments.export_journal import (
     Batch,
     Journal,
@@ -215,4 +216,4 @@ def why_exports_wait(folder: Folder, warehouse: Warehouse) -> str | None:
             "and their readings, `cbl run` clears this. If they were withdrawn or renumbered, run "
             "`cbl reconcile --take-back`. If the payments stand, run `cbl reconcile --keep`."
         )
-    return None
+    return why_closed_days_differ(folder, warehouse)

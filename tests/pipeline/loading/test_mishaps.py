@@ -94,6 +94,12 @@ def test_a_meters_file_that_loses_a_column_is_held(site, column, value):
     assert not errors(site.load())
 
 
+def test_a_first_prices_file_is_compared_with_the_programmes_price(site):
+    site.write("prices.csv", ["start,end,price_per_kwh", f"{hours(10)},500"])
+    assert site.work().amounts("E10") == PAID
+    assert "settlement.price_per_kwh" in errors(site)["prices.csv"]
+
+
 def test_prices_per_mwh_under_the_heading_for_kwh_are_held(site):
     site.write("prices.csv", ["start,end,price_per_kwh", f"{hours(10)},1"])
     site.load().write("prices.csv", ["start,end,price_per_kwh", f"{hours(10)},1000"])
