@@ -1,14 +1,16 @@
-"""Shards on a Dask cluster. Only paths go through the scheduler; the data goes through Parquet in a shared folder."""
+"""Shards and files on a Dask cluster. Only paths go through the scheduler; the data goes through a shared folder."""
 
 import pickle
 import shutil
 import tempfile
 import time
+import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -26,23 +28,28 @@ from cbl_assets.warehouse.readings.shard_inputs import export_inputs
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30
 
+FolderWork = Callable[[Path, Path], None]  # from a folder of inputs to one of results
 
-def work_on_shard(job_path: str, shard_path: str) -> str:
+
+def work_on_folder(work_path: str, inputs_path: str) -> str:
     """Runs on a worker. Each attempt writes to a folder of its own, so a killed one leaves no half result."""
-    if not Path(job_path).exists():
-        raise CblError(f"A Dask worker cannot see {job_path}. Set compute.shared_folder to a folder that all share.")
-    tables = _read_tables(Path(shard_path))
-    results = _load_job(job_path).run(tables.pop("meters"), tables)
-    folder = Path(tempfile.mkdtemp(prefix="result-", dir=shard_path))
-    for name, rows in results.items():
-        pq.write_table(rows, folder / f"{name}.parquet")
-    return str(folder)
+    if not Path(work_path).exists():
+        raise CblError(f"A Dask worker cannot see {work_path}. Set compute.shared_folder to a folder that all share.")
+    results = tempfile.mkdtemp(prefix="result-", dir=inputs_path)
+    _load_work(work_path)(Path(inputs_path), Path(results))
+    return results
+
+
+def _run_job(job: Job, inputs: Path, results: Path) -> None:
+    tables = _read_tables(inputs)
+    for name, rows in job.run(tables.pop("meters"), tables).items():
+        pq.write_table(rows, results / f"{name}.parquet")
 
 
 @lru_cache(maxsize=2)
-def _load_job(path: str) -> Job:
-    job: Job = pickle.loads(Path(path).read_bytes())
-    return job
+def _load_work(path: str) -> FolderWork:
+    work: FolderWork = pickle.loads(Path(path).read_bytes())
+    return work
 
 
 def _read_tables(folder: Path) -> Tables:
@@ -56,20 +63,26 @@ class DaskCluster:
     folder: Path
 
     def run(self, job: Job, shards: list[pa.Table]) -> Iterator[Tables]:
-        """Results in order. Dask gives the shard of a worker that dies to another."""
-        folder = Path(tempfile.mkdtemp(dir=self.folder))
-        (folder / "job.pickle").write_bytes(pickle.dumps(job))
-        ahead = 2 * max(sum(self.client.nthreads().values()), 1)
-        running: deque[Any] = deque()
-        for shard in in_threads(self.warehouse, lambda reader, meters: _export(reader, job, meters, folder), shards):
-            running.append(self.client.submit(work_on_shard, str(folder / "job.pickle"), str(shard)))
-            if len(running) > ahead:
-                yield self._collect(running.popleft())
-        while running:
-            yield self._collect(running.popleft())
-        shutil.rmtree(folder, ignore_errors=True)
+        inputs = in_threads(self.warehouse, lambda reader, meters: _export(reader, job, meters, self.folder), shards)
+        return map(_read_tables, self.work_on(partial(_run_job, job), inputs))
 
-    def _collect(self, future: Any) -> Tables:
+    def work_on(self, work: FolderWork, inputs: Iterable[Path]) -> Iterator[Path]:
+        """The folders of results, in order. Each is deleted, with its inputs, when the next is asked for.
+
+        Dask gives the work of a worker that dies to another.
+        """
+        work_path = self.folder / f"{uuid.uuid4().hex}.pickle"
+        work_path.write_bytes(pickle.dumps(work))
+        ahead = 2 * max(sum(self.client.nthreads().values()), 1)
+        submitted = (self.client.submit(work_on_folder, str(work_path), str(folder)) for folder in inputs)
+        running = deque(islice(submitted, ahead))
+        while running:
+            running.extend(islice(submitted, 1))
+            results = self._wait_for(running.popleft())
+            yield results
+            shutil.rmtree(results.parent, ignore_errors=True)
+
+    def _wait_for(self, future: Any) -> Path:
         from distributed import KilledWorker, wait
 
         last_seen = time.monotonic()
@@ -83,14 +96,11 @@ class DaskCluster:
                         last_seen = time.monotonic()
                     elif time.monotonic() - last_seen > _NO_WORKER_SECONDS:
                         raise CblError("The Dask cluster has no workers. Start some, or empty compute.dask.") from None
-            result = Path(future.result())
+            return Path(future.result())
         except KilledWorker:
             raise CblError(
-                "Dask workers keep dying on one shard. Lower compute.memory_gb to cut smaller ones."
+                "Dask workers keep dying on one shard or file. Lower compute.memory_gb to cut smaller ones."
             ) from None
-        tables = _read_tables(result)
-        shutil.rmtree(result.parent, ignore_errors=True)
-        return tables
 
 
 def _export(reader: Warehouse, job: Job, meters: pa.Table, parent: Path) -> Path:

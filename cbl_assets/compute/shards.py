@@ -6,12 +6,15 @@ import platform
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from queue import SimpleQueue
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from cbl_assets.core.settings import ComputeSettings
+from cbl_assets.core.side_process import SideProcess, side_process
 from cbl_assets.warehouse.columns import to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import limit_memory
@@ -77,6 +80,23 @@ def side_by_side(
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def in_processes(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """As `side_by_side`, for work that is mostly Python, which threads do not speed up. It must pickle."""
+    idle: SimpleQueue[SideProcess] = SimpleQueue()
+
+    def run(item: Item) -> Result:
+        process = idle.get()
+        try:
+            return process.call(work, item)
+        finally:
+            idle.put(process)
+
+    with ExitStack() as stack:
+        for _ in range(threads()):
+            idle.put(stack.enter_context(side_process()))
+        yield from side_by_side(run, items)
 
 
 def in_threads(

@@ -2,12 +2,13 @@ import threading
 
 from benchmarks.local_cluster import dask_cluster
 from tests.support.processes import free_port, wait_until
-from tests.support.programmes import Site, noisy, shaped
+from tests.support.programmes import Site, day, noisy, shaped
 
 TABLES = ("baselines", "settlements", "accuracy", "free_riders", "meter_profiles", "responders", "meter_free_riding")
 
 
-def test_a_cluster_gives_the_same_marts_though_a_worker_is_killed(tmp_path):
+def test_a_cluster_gives_the_same_marts_though_a_worker_is_killed(tmp_path, monkeypatch):
+    monkeypatch.setattr("cbl_assets.pipeline.loading.files._SMALL_FILE_BYTES", 1)  # so that the workers read them
     local = Site(
         tmp_path / "local",
         baseline={"method": "pooled", "compare": ["caiso"]},
@@ -15,9 +16,14 @@ def test_a_cluster_gives_the_same_marts_though_a_worker_is_killed(tmp_path):
         compute={"shard_meters": 2},
     )
     local.readings(noisy(12, 30))
+    local.write("meter/m3.csv", ["interval_start,kwh", *(f"{day(24)} {hour}:00,0.5" for hour in range(16, 20))])
+    local.write(
+        "meter/more.csv", ["meter_id,interval_start,kwh", *(f"m7,{day(n)} 17:00,{n - 9 or 'x'}" for n in range(9, 12))]
+    )
+    local.write("meter/unclear.csv", ["meter_id,interval_start,usage", f"m1,{day(3)} 10:00,1"])
     local.events(22, 24, 29)
     remote = local.copy(tmp_path / "remote")
-    local.run()
+    local.run(status=1)
     with dask_cluster(tmp_path) as (address, client, workers):
 
         def kill_midway():
@@ -26,10 +32,12 @@ def test_a_cluster_gives_the_same_marts_though_a_worker_is_killed(tmp_path):
 
         threading.Thread(target=kill_midway, daemon=True).start()
         remote.configure(compute={"dask": address, "shared_folder": str(tmp_path / "shared")})
-        remote.run()
+        remote.run(status=1)
         assert [worker.poll() for worker in workers] == [-9, None]
     for table in TABLES:
         assert remote.marts(f"from {table} order by all") == local.marts(f"from {table} order by all") != []
+    files = "select path, status, row_count, error, assumptions from feed_files order by path"
+    assert remote.marts(files) == local.marts(files)
     assert not any((tmp_path / "shared").iterdir())
 
 

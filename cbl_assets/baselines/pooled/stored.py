@@ -7,9 +7,9 @@ from dataclasses import asdict
 
 import numpy as np
 
+from cbl_assets.baselines.pooled.inert_pickle import array_of, read_inert
 from cbl_assets.baselines.pooled.model import Model
 from cbl_assets.baselines.pooled.trees import Tree, Trees
-from cbl_assets.core.inert_pickle import array_of, read_inert
 
 _DAMAGE = (pickle.UnpicklingError, EOFError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 

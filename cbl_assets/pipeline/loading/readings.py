@@ -1,19 +1,16 @@
 """Meter files into the warehouse: one large file, or many small ones together."""
 
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
 from cbl_assets.core.errors import FeedError
 from cbl_assets.core.words import counted
-from cbl_assets.feeds.feed import Feed
 from cbl_assets.pipeline.loading.arrivals import Arrival, Contents, Intake
+from cbl_assets.pipeline.loading.file_reader import ShapedRows
 from cbl_assets.pipeline.loading.holds import HeldFileError, RefusedFilesError, is_much
 from cbl_assets.pipeline.loading.meter_rows import MeterRows
 from cbl_assets.pipeline.loading.rereading import judge_reread_meter_files
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.losses import LostReadings, lost_readings
-from cbl_assets.warehouse.feeds.meter_keys import MeterKeys
 from cbl_assets.warehouse.feeds.quarantine import replace_quarantine
 from cbl_assets.warehouse.feeds.reported import (
     add_reported,
@@ -27,26 +24,21 @@ from cbl_assets.warehouse.feeds.reported import (
 _DAY_MINUTES = 24 * 60
 
 
-def load_readings(
-    intake: Intake, keys: MeterKeys, arrivals: Sequence[Arrival], feeds: Sequence[Feed]
-) -> list[Contents]:
+def load_readings(intake: Intake, arrivals: Sequence[Arrival], rows: MeterRows | ShapedRows) -> list[Contents]:
     """Replace what the files gave before. The caller rolls back if this raises."""
     programme, warehouse = intake.programme, intake.warehouse
-    settings = programme.settings
-    with tempfile.TemporaryDirectory(dir=programme.folder.scratch) as folder:
-        rows = MeterRows(feeds, keys, programme.clock, settings.feeds, Path(folder), settings.compute.memory_gb)
-        intake.give_versions(arrivals)
-        _store(warehouse, arrivals, rows)
+    intake.give_versions(arrivals)
+    _store(warehouse, arrivals, rows)
     if arrivals[0].outdated:
         judge_reread_meter_files(warehouse, programme.clock, arrivals)
     drop_staged(warehouse)
     return [
         Contents(count, int(ends_at) or None, feed.format, feed.assumptions)
-        for feed, count, ends_at in zip(feeds, rows.counts, rows.ends_at, strict=True)
+        for feed, count, ends_at in zip(rows.feeds, rows.counts, rows.ends_at, strict=True)
     ]
 
 
-def _store(warehouse: Warehouse, arrivals: Sequence[Arrival], rows: MeterRows) -> None:
+def _store(warehouse: Warehouse, arrivals: Sequence[Arrival], rows: MeterRows | ShapedRows) -> None:
     files, deliveries = [arrival.file for arrival in arrivals], [arrival.delivery for arrival in arrivals]
     replacing = any(arrival.before.loaded_at for arrival in arrivals)
     file_ids = [delivery.file_id for delivery in deliveries]

@@ -212,3 +212,19 @@ def test_rows_appended_in_a_transaction_are_freed_before_it_ends(site):
         del keys
         assert watched() is None
         assert warehouse.value("select sum(meter_key) from stale_meters") == 999 * 1000 / 2
+
+
+def test_many_files_read_in_other_processes_load_as_they_would_here(site, tmp_path, monkeypatch):
+    kwh = noisy(4, 3)
+    for meter in range(4):
+        site.readings(kwh[meter : meter + 1], f"m{meter}", ids=[f"m{meter}"])
+    site.write("meter/unclear.csv", ["meter_id,interval_start,usage", f"m1,{day(1)} 10:00,1"])
+    twin = site.copy(tmp_path / "twin").load()
+    for name, value in (("_MANY_FILES", 2), ("_FILES_PER_CALL", 2), ("threads", lambda: 2)):
+        monkeypatch.setattr(f"cbl_assets.pipeline.loading.files.{name}", value)
+    with monkeypatch.context() as only_here:
+        only_here.delattr("cbl_assets.pipeline.loading.file_reader.open_feed")
+        site.load()
+    for query in ("from readings order by all", "select path, row_count, error from feed_files order by path"):
+        assert site.stored(query) == twin.stored(query)
+    assert site.stored("select path from feed_files where error like '%[[feeds.files]]%'") == [("meter/unclear.csv",)]
