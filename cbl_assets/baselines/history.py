@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cbl_assets.core.arrays import Bools, Floats
+from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.calendar import Calendar
 from cbl_assets.core.clock import DAY
 from cbl_assets.core.errors import UsageError
@@ -87,7 +87,16 @@ class History:
     @cached_property
     def _window_metered(self) -> Bools:
         """Meters x earlier days on which most of the window has actual readings. An estimate misses a peak."""
-        return np.asarray(2 * self.each_day(self.panel.measured)[:, :-1].sum(axis=2) > self.window.width)
+        return np.asarray(2 * self.metered_slots > self.window.width)
+
+    @cached_property
+    def metered_slots(self) -> Ints:
+        """Meters x earlier days: how many of the window's slots have an actual reading."""
+        measured = self.each_day(self.panel.measured)[:, :-1]
+        count = np.zeros(measured.shape[:2], np.int32)
+        for slot in range(measured.shape[2]):  # numpy is slow to sum along a short axis
+            count += measured[:, :, slot]
+        return count
 
     @property
     def like_days(self) -> Bools:

@@ -125,18 +125,20 @@ def _changed_scale(claim: Claim) -> Bools:
         return np.zeros(len(used), bool)
 
     def blocks(kwh: Floats) -> Floats:
-        return np.asarray(np.einsum("mbs->mb", kwh.reshape(len(kwh), len(calm), block))[:, calm])
+        """Calm blocks x meters, since numpy is slow to reduce along a short last axis."""
+        return np.ascontiguousarray(np.einsum("mbs->mb", kwh.reshape(len(kwh), len(calm), block)).T[calm])
 
     today_kwh = blocks(claim.metered_kwh[:, 0])
     today_kwh[today_kwh == 0] = np.nan
 
     def ratios(meters: Ints, days: Ints) -> tuple[Floats, Floats]:
         """The least and the most, over the calm blocks, of an earlier day's load over the event day's."""
-        ratio = blocks(history.panel.kwh[meters, days]) / today_kwh[meters]
+        ratio = blocks(history.panel.kwh[meters, days]) / today_kwh.take(meters, axis=1)
+        ratio[ratio <= 0] = np.nan
         # In a turn-up event it is a rise that would be paid, so the ratio is turned over.
-        ratio = np.where(ratio > 0, ratio, np.nan) ** claim.direction
-        unknown = (~np.isnan(ratio)).sum(axis=1) < _FEWEST_BLOCKS
-        return np.where(unknown, np.nan, np.fmin.reduce(ratio, axis=1)), np.fmax.reduce(ratio, axis=1)
+        ratio = ratio if claim.direction > 0 else 1 / ratio
+        unknown = (~np.isnan(ratio)).sum(axis=0) < _FEWEST_BLOCKS
+        return np.where(unknown, np.nan, np.fmin.reduce(ratio)), np.fmax.reduce(ratio)
 
     def per_meter(meters: Ints) -> Ints:
         return np.bincount(meters, minlength=len(used))
@@ -159,8 +161,8 @@ def _changed_scale(claim: Claim) -> Bools:
 
 def _rests_on_estimates(claim: Claim) -> Bools:
     history, used = claim.history, claim.baseline_days
-    estimated = ~history.each_day(history.panel.measured)[:, :-1] & used[:, :, None]
-    return np.asarray(estimated.sum(axis=(1, 2)) > _MOST_ESTIMATED * used.sum(axis=1) * history.window.width)
+    estimated = (history.window.width - history.metered_slots) * used
+    return np.asarray(estimated.sum(axis=1) > _MOST_ESTIMATED * used.sum(axis=1) * history.window.width)
 
 
 def _beyond_capability(claim: Claim) -> Bools:
@@ -171,7 +173,8 @@ def _beyond_capability(claim: Claim) -> Bools:
         return np.zeros(len(days), bool)
     if claim.direction < 0:
         return _beyond_any_load(claim, days)
-    totals_kwh = np.nan_to_num(history.window_kwh.sum(axis=2)) * len(history.window.slots) / history.window.width
+    totals_kwh = np.nan_to_num(np.einsum("mds->md", history.window_kwh))
+    totals_kwh *= len(history.window.slots) / history.window.width
     ordered = np.sort(np.where(days, totals_kwh, 0), axis=1)
     most, next_most, most_export = ordered[:, -1].clip(0), ordered[:, -2].clip(0), (-ordered[:, 0]).clip(0)
     enough = days.sum(axis=1) >= ENOUGH_DAYS
