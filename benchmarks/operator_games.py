@@ -48,5 +48,7 @@ if __name__ == "__main__":
             error = failure(seed, shortened(seed, moves)) if options.shorten else error
             print(f"FAILED: {error!r}", *getattr(error, "__notes__", ()), sep="\n", flush=True)
             failed += 1
+        else:
+            print(f"Game {seed} passed.", flush=True)
     print(f"{options.games - failed} of {options.games} games of {options.moves} moves kept every promise.")
     sys.exit(bool(failed))

@@ -4,6 +4,7 @@ import logging
 import random
 import re
 import shutil
+from functools import cache
 
 import numpy as np
 import pytest
@@ -47,7 +48,14 @@ def small_samples():
         yield
 
 
-def settled(root, terms):
+@pytest.fixture(scope="module")
+def settled(tmp_path_factory):
+    """Gives a copy of the programme on some terms, with its two events settled."""
+    first_load = cache(lambda terms: load(tmp_path_factory.mktemp(terms), terms))
+    return lambda terms: first_load(terms).copy(tmp_path_factory.mktemp("copy") / "site")
+
+
+def load(root, terms):
     site, kwh = Site(root, **TERMS[terms]), noisy(METERS, DAYS)
     kwh[:, EVENTS, 16:20] *= 0.5
     site.readings(kwh)
@@ -99,8 +107,8 @@ def unsampled(site, role="participant"):
 
 
 @pytest.mark.parametrize("terms", TERMS)
-def test_seeded_corrections_leave_what_a_clean_load_would(tmp_path, terms):
-    site, draw = settled(tmp_path / "site", terms), random.Random(terms)
+def test_seeded_corrections_leave_what_a_clean_load_would(settled, tmp_path, terms):
+    site, draw = settled(terms), random.Random(terms)
     correct(site, unsampled(site), 22, 0.7)
     for factors in ([1.4], [0, 0.6], [1000, 0.6]):
         site.work()
@@ -110,8 +118,8 @@ def test_seeded_corrections_leave_what_a_clean_load_would(tmp_path, terms):
 
 
 @pytest.mark.parametrize(("terms", "meters"), [("day_matching", 1), ("pooled", 1), ("groups", 4)])
-def test_only_the_corrected_meter_or_its_group_is_measured_and_booked(tmp_path, caplog, terms, meters):
-    site = settled(tmp_path / "site", terms)
+def test_only_the_corrected_meter_or_its_group_is_measured_and_booked(settled, caplog, terms, meters):
+    site = settled(terms)
     meter, entries = unsampled(site), len(site.ledger())
     correct(site, meter, 24, 0.1)
     assert measured_by(site, caplog) == {"E24": meters}
@@ -120,15 +128,15 @@ def test_only_the_corrected_meter_or_its_group_is_measured_and_booked(tmp_path, 
     assert len(payees) <= meters
 
 
-def test_a_correction_that_changes_the_pooled_model_concerns_everybody(tmp_path, caplog):
-    site = settled(tmp_path / "site", "pooled")
+def test_a_correction_that_changes_the_pooled_model_concerns_everybody(settled, caplog):
+    site = settled("pooled")
     [(first,)] = site.stored("select meter_id from meters order by draw limit 1")
     correct(site, int(first[1:]), 23)
     assert measured_by(site, caplog) == {"E24": METERS}
 
 
-def test_a_corrected_control_concerns_everybody(tmp_path, caplog):
-    site = settled(tmp_path / "site", "controls")
+def test_a_corrected_control_concerns_everybody(settled, caplog):
+    site = settled("controls")
     [(first,)] = site.stored("select meter_id from meters where role = 'control' order by draw limit 1")
     correct(site, int(first[1:]), 24)
     assert measured_by(site, caplog) == {"E24": METERS // 2}
@@ -158,8 +166,8 @@ def test_a_meter_whose_old_readings_come_late_joins_the_events_since(site):
     assert site.work().amounts("E85")["m0"] == "missing_readings"
 
 
-def test_a_correction_to_a_closed_event_is_noted_beside_the_earlier_ones(tmp_path):
-    site = settled(tmp_path / "site", "day_matching")
+def test_a_correction_to_a_closed_event_is_noted_beside_the_earlier_ones(settled):
+    site = settled("day_matching")
     assert site.cbl("close", day(25)).status == 0
     ledger = site.ledger()
     for meter in (3, 7, 11):

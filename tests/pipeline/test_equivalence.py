@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.support.programmes import Site, day, noisy
@@ -124,18 +124,22 @@ def apply(site, kwh, kind, what):
         )
 
 
-@pytest.mark.parametrize("terms", ["standard", "tuned", "groups"])
-@settings(max_examples=4, derandomize=True, deadline=None)
+@pytest.fixture(scope="module", params=["standard", "tuned", "groups"])
+def started(request, tmp_path_factory):
+    return loaded(tmp_path_factory.mktemp("started"), request.param, troubled(), days=[*range(11), *range(12, 26)])
+
+
+@settings(max_examples=4, derandomize=True, deadline=None, phases=[Phase.generate])  # shrinking would take many minutes
 @given(changes=st.lists(CHANGES, min_size=3, max_size=5))
-def test_any_order_of_changes_ends_as_one_clean_load(tmp_path_factory, terms, changes):
+def test_any_order_of_changes_ends_as_one_clean_load(tmp_path_factory, started, changes):
     root, kwh = tmp_path_factory.mktemp("orders"), troubled()
-    site = loaded(root / "site", terms, kwh, days=[*range(11), *range(12, 26)])
+    site = started.copy(root / "site")
     for kind, what in changes:
         entries = site.stored("from ledger order by entry_id")
         apply(site, kwh, kind, what)
         assert site.work().stored("from ledger order by entry_id")[: len(entries)] == entries
         assert_ledger_sums(site)
-    clean = Site(root / "clean", **TERMS[terms])
+    clean = Site(root / "clean", **site.settings)
     shutil.copytree(site.root / "feeds", clean.root / "feeds", dirs_exist_ok=True)
     assert site.settlements() == clean.work().settlements()
     assert site.verdicts() == clean.verdicts()

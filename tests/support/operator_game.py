@@ -394,6 +394,7 @@ class Operator:
         self.backed_up = None
         self._go_back_to(Memory())
         self.run(chance)
+        self._restate()  # or billed events would keep the settings that the journal has for them
 
     def _go_back_to(self, memory):
         self.memory, self.recovering, self.ledger = copy.deepcopy(memory), True, []
@@ -439,6 +440,8 @@ class Operator:
         if self.recovering:
             bills = self.work / "bills"
             self._cbl("reconcile", *(["--sent", bills] if bills.exists() else ["--none-sent"]))
+            self.ledger = []  # unbilled entries may have given their ids to billed ones
+            self._work()
             self._cbl("reconcile", "--take-back")
             self.recovering, self.ledger = False, []
             self._work()
