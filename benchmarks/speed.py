@@ -34,16 +34,18 @@ FLOOR = "import duckdb, sys; duckdb.connect(sys.argv[1]).execute('create table t
 MEASURE = """import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20)"""
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_maxrss / 2**20, used.ru_utime + used.ru_stime)"""
 
 
 @dataclass(frozen=True)
 class Timing:
     seconds: float
     peak_gb: float
+    cpu_seconds: float
 
     def __str__(self):
-        return f"{self.seconds:.2f} s, {self.peak_gb:.2f} GB"
+        return f"{self.seconds:.2f} s, {self.peak_gb:.2f} GB, {self.cpu_seconds:.1f} CPU s"
 
 
 def timed(*command):
@@ -120,7 +122,7 @@ def season(work):
 
 
 def events(work):
-    rounds = [[event_day(work, 100_000, 130, count, 2)[0] for count in (6, 60)] for _ in range(REPEATS)]
+    rounds = [[event_day(work, 100_000, 130, count)[0] for count in (6, 60)] for _ in range(REPEATS)]
     few, many = np.median(rounds, axis=0)
     print(f"Medians: {many:.1f} s with 60 events against {few:.1f} s with 6, {many / few:.2f} times")
 
@@ -167,6 +169,26 @@ def dask(work):
             print(f"  {local / run(f'{workers} Dask workers', f'dask = {address!r}'):.2f} times as fast as without")
 
 
+def coordinator(work):
+    """The CPU time that stays in cbl's own process when a cluster helps. No number of workers can save that."""
+
+    def run(label, compute=""):
+        root = with_history(work, 1_000_000, 14)
+        whole = root / "feeds/meter" / f"{LAST_DAY}.csv"
+        with whole.open("rb") as lines:
+            header, size = next(lines), whole.stat().st_size // 8 + 1
+            for number, rows in enumerate(iter(lambda: lines.read(size) + lines.readline(), b"")):
+                whole.with_stem(f"part{number}").write_bytes(header + rows)
+        whole.unlink()
+        with (root / "cbl.toml").open("a") as settings:
+            settings.write(f"[compute]\n{compute}")
+        return run_with_stages(f"Event day, 1,000,000 meters in 8 files, {label}", root).cpu_seconds
+
+    alone = run("no cluster")
+    with dask_cluster(work) as (address, _, _):
+        print(f"  {run('2 Dask workers', f'dask = {address!r}') / alone:.0%} of the CPU time stays in cbl's process")
+
+
 def small(work):
     for name in ("london", "demo"):
         shutil.rmtree(work / name, ignore_errors=True)
@@ -185,7 +207,7 @@ def small(work):
         print(f"{label}: {sorted(timed(*CBL, *arguments).seconds for _ in range(5))[2]:.2f} s (median of 5)")
 
 
-CASES = {case.__name__: case for case in (small, million, season, events, history, peer, study, dask)}
+CASES = {case.__name__: case for case in (small, million, season, events, history, peer, study, dask, coordinator)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
