@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
+from pyarrow import feather
 
 from cbl_assets.compute.job import Job, Tables
 from cbl_assets.compute.shards import in_threads
@@ -23,7 +23,7 @@ from cbl_assets.core.errors import CblError, UsageError
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.settings import fingerprint
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.readings.shard_inputs import export_inputs
+from cbl_assets.warehouse.readings.shard_inputs import read_inputs
 
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30
@@ -42,8 +42,7 @@ def work_on_folder(work_path: str, inputs_path: str) -> str:
 
 def _run_job(job: Job, inputs: Path, results: Path) -> None:
     tables = _read_tables(inputs)
-    for name, rows in job.run(tables.pop("meters"), tables).items():
-        pq.write_table(rows, results / f"{name}.parquet")
+    _write_tables(job.run(tables.pop("meters"), tables), results)
 
 
 @lru_cache(maxsize=2)
@@ -53,7 +52,13 @@ def _load_work(path: str) -> FolderWork:
 
 
 def _read_tables(folder: Path) -> Tables:
-    return {path.stem: pq.ParquetFile(path).read() for path in sorted(folder.glob("*.parquet"))}
+    return {path.stem: feather.read_table(path) for path in sorted(folder.glob("*.arrow"))}
+
+
+def _write_tables(tables: Tables, folder: Path) -> None:
+    """As they are in memory. Encoding them as Parquet costs more than day matching itself."""
+    for name, rows in tables.items():
+        feather.write_feather(rows, folder / f"{name}.arrow", compression="uncompressed")
 
 
 @dataclass(frozen=True)
@@ -105,8 +110,7 @@ class DaskCluster:
 
 def _export(reader: Warehouse, job: Job, meters: pa.Table, parent: Path) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="shard-", dir=parent))
-    pq.write_table(meters, folder / "meters.parquet")
-    export_inputs(reader, job.frame, meters, job.extra_queries, folder)
+    _write_tables(read_inputs(reader, job.frame, meters, job.extra_queries) | {"meters": meters}, folder)
     return folder
 
 
