@@ -247,6 +247,7 @@ class ComputeSettings(Frozen):
     shared_folder: str = ""
     memory_gb: float = Field(default=3, ge=0.5)
     shard_meters: int | None = Field(default=None, ge=1)
+    join_parquet: bool = True
 
     @model_validator(mode="after")
     def _folder_needs_dask(self) -> Self:

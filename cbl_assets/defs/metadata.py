@@ -22,8 +22,9 @@ def declared_metadata(programme: Programme, key: dg.AssetKey) -> Metadata:
     """What is known before anything has run."""
     tables, published = declared_columns(minor_digits(programme.settings.program.currency))
     if mart := _mart(key):
+        path = parquet_path(programme.folder, mart, joined=programme.settings.compute.join_parquet)
         return _table(mart.name, published[mart.name], mart.describe) | {
-            "path": dg.MetadataValue.path(parquet_path(programme.folder, mart)),
+            "path": dg.MetadataValue.path(path),
             "database": dg.MetadataValue.path(programme.folder.marts),
         }
     table = main_table(key.path[0])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cbl_assets.core.folder import Folder, bundled
 from cbl_assets.marts.catalogue import Mart, marts
-from cbl_assets.marts.parts import BY_EVENT, StaleRows, ledger_entries, rows_of_events
+from cbl_assets.marts.parts import BY_EVENT, PARTED, StaleRows, ledger_entries, rows_of_events
 from cbl_assets.warehouse.database import Warehouse
 
 PARTS_FOLDER = "partitioned"
@@ -18,21 +18,23 @@ _FEW_METERS = 10_000  # their ids are spelt out in a query
 class MartSources:
     """What the marts are made from."""
 
-    definitions: str  # a hash of their SQL, their descriptions and the programme's clock and currency
+    definitions: str  # a hash of their SQL, their descriptions and the settings that shape them
     assets: dict[str, str]  # the revision of each
     last_entry_id: int
     last_billed_id: int = 0
+    joined: bool = True  # a mart that is in parts has a single Parquet file too
 
     @classmethod
     def current(cls, warehouse: Warehouse) -> "MartSources":
         settings = warehouse.recall("settings") or {}
-        parts = [settings.get(key) for key in ("timezone", "interval_minutes", "currency")]
+        parts = [settings.get(key) for key in ("timezone", "interval_minutes", "currency", "parquet")]
         parts += [path.read_text("utf-8") for path in sorted((bundled("sql") / "marts").iterdir())]
         return cls(
             hashlib.sha256(json.dumps(parts).encode()).hexdigest(),
             warehouse.recall("revisions") or {},
             warehouse.value("select coalesce(max(entry_id), 0) from ledger"),
             warehouse.value("select coalesce(max(last_entry_id), 0) from batches"),
+            settings.get("parquet") != "parts",
         )
 
     @classmethod
@@ -58,7 +60,10 @@ def size_and_time(path: Path) -> list[int] | None:
     return [path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None
 
 
-def parquet_path(folder: Folder, mart: Mart) -> Path:
+def parquet_path(folder: Folder, mart: Mart, *, joined: bool) -> Path:
+    """Its single file, or else the folder of its parts."""
+    if mart.name in PARTED and not joined:
+        return folder.parquet / PARTS_FOLDER / mart.name
     return folder.parquet / f"{mart.name}.parquet"
 
 
@@ -66,7 +71,11 @@ def stale_marts(folder: Folder, last: MartSources | None, now: MartSources) -> l
     if last is None or last.definitions != now.definitions:
         return list(marts())
     changed = {asset for asset in last.assets | now.assets if last.assets.get(asset) != now.assets.get(asset)}
-    return [mart for mart in marts() if changed.intersection(mart.assets) or not parquet_path(folder, mart).exists()]
+    return [
+        mart
+        for mart in marts()
+        if changed.intersection(mart.assets) or not parquet_path(folder, mart, joined=now.joined).exists()
+    ]
 
 
 def has_changed_events(warehouse: Warehouse) -> bool:

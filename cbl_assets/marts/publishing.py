@@ -46,7 +46,7 @@ def publish_marts(folder: Folder, warehouse: Warehouse, money_digits: int) -> No
             with warehouse.reader() as own:
                 define_money(own, money_digits)
                 _write_table(own, mart, rows.get(mart.name))
-                _write_parquet(own, mart, rows.get(mart.name), parquet)
+                _write_parquet(own, mart, rows.get(mart.name), parquet, joined=now.joined)
 
         if rows:
             copy_marts(folder, database)
@@ -90,12 +90,14 @@ def _write_table(warehouse: Warehouse, mart: Mart, stale: StaleRows | None) -> N
         warehouse.execute(";".join(comments))
 
 
-def _write_parquet(warehouse: Warehouse, mart: Mart, stale: StaleRows | None, draft: Path) -> None:
+def _write_parquet(warehouse: Warehouse, mart: Mart, stale: StaleRows | None, draft: Path, *, joined: bool) -> None:
     whole = draft / f"{mart.name}.parquet"
     if stale and not stale.parts and whole.exists():
         return
     whole.unlink(missing_ok=True)
     parts = _write_parts(warehouse, mart, stale, draft / PARTS_FOLDER / mart.name) if mart.name in PARTED else None
+    if parts and not joined:
+        return
     # Parts that two versions of DuckDB wrote may not join.
     if not (parts and join_parquet(parts, whole)):
         warehouse.execute(f"copy published.{mart.name} to {literal(whole)} ({_PARQUET})")

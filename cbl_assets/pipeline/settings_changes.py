@@ -28,6 +28,7 @@ def watched(settings: Settings) -> dict[str, str]:
         "interval_minutes": str(settings.program.interval_minutes),
         "currency": settings.program.currency,
         "quality": fingerprint(settings.quality),
+        "parquet": "joined" if settings.compute.join_parquet else "parts",
         "compare": fingerprint(
             *settings.baseline.compare, *methods_named(settings, settings.baseline.compare).values()
         ),

@@ -110,3 +110,9 @@ def test_a_run_writes_only_the_parts_that_it_changes(site, tmp_path):
     changed[0].unlink()
     site.run()
     assert_files_hold_the_marts(site)
+
+    site.configure(compute={"join_parquet": False})
+    site.run()
+    single = {path.stem for path in site.root.glob("published/parquet/*.parquet")}
+    assert ("events" in single, "baselines" in single, len(parts())) == (True, False, 4)
+    assert "Nothing new." in site.run()
