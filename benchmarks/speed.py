@@ -54,13 +54,13 @@ def timed(*command):
     return Timing(*map(float, output.stdout.split()))
 
 
-def with_history(work, meters, days, method="high_4_of_5", events=0, per_hour=1):
+def with_history(work, meters, days, method="high_4_of_5", events=0, per_hour=1, joined=True):
     """A copy of a programme that has loaded its history, with the event day's CSV waiting in feeds/."""
-    stored = work / f"{meters}x{days}x{per_hour}-{events}-{method}"
+    stored = work / f"{meters}x{days}x{per_hour}-{events}-{method}{'' if joined else '-parts'}"
     if not (stored / "ready").exists():
         shutil.rmtree(stored, ignore_errors=True)
         programme = Synthetic(stored, meters, per_hour)
-        programme.configure(method)
+        programme.configure(method, joined=joined)
         programme.write_history(days, events)
         print(f"  (first load of {meters:,} meters x {days} days: {timed(*CBL, 'run', stored)})")
         # Copies would be hashed again, which no daily run does; a removed file takes nothing away.
@@ -92,9 +92,9 @@ def run_with_stages(label, root, *options):
     return timing
 
 
-def event_day(work, meters, days, events=0, per_hour=1):
+def event_day(work, meters, days, events=0, per_hour=1, joined=True):
     """The seconds of the run and of the floor."""
-    root = with_history(work, meters, days, events=events, per_hour=per_hour)
+    root = with_history(work, meters, days, events=events, per_hour=per_hour, joined=joined)
     floor = timed(sys.executable, "-c", FLOOR, root / "floor.duckdb", root / "feeds/meter" / f"{LAST_DAY}.csv")
     run = run_with_stages(f"Event day, {meters:,} meters, {days} days and {events} events stored", root)
     print(f"  floor {floor}; the run takes {run.seconds / floor.seconds:.1f} times that")
@@ -121,10 +121,14 @@ def season(work):
     print(f"  one meter {one:.1f} s, {one / run:.2f} of that; 1% of meters {many:.1f} s, {many / run:.2f} of it")
 
 
-def events(work):
-    rounds = [[event_day(work, 100_000, 130, count)[0] for count in (6, 60)] for _ in range(REPEATS)]
+def events(work, joined=True):
+    rounds = [[event_day(work, 100_000, 130, count, joined=joined)[0] for count in (6, 60)] for _ in range(REPEATS)]
     few, many = np.median(rounds, axis=0)
     print(f"Medians: {many:.1f} s with 60 events against {few:.1f} s with 6, {many / few:.2f} times")
+
+
+def events_in_parts(work):
+    events(work, joined=False)
 
 
 def history(work):
@@ -207,7 +211,10 @@ def small(work):
         print(f"{label}: {sorted(timed(*CBL, *arguments).seconds for _ in range(5))[2]:.2f} s (median of 5)")
 
 
-CASES = {case.__name__: case for case in (small, million, season, events, history, peer, study, dask, coordinator)}
+CASES = {
+    case.__name__: case
+    for case in (small, million, season, events, events_in_parts, history, peer, study, dask, coordinator)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -38,9 +38,9 @@ class Synthetic:
         for kind in ("meter", "weather"):
             (self.root / "feeds" / kind).mkdir(parents=True, exist_ok=True)
 
-    def configure(self, method="high_4_of_5", study="[]"):
+    def configure(self, method="high_4_of_5", study="[]", joined=True):
         settings = SETTINGS.format(method=method, study=study, interval_minutes=60 // self.per_hour)
-        (self.root / "cbl.toml").write_text(settings)
+        (self.root / "cbl.toml").write_text(settings + ("" if joined else "[compute]\njoin_parquet = false\n"))
 
     def write_events(self, days):
         rows = "".join(f"E{day},{day} 16:00,{day} 20:00\n" for day in days)
