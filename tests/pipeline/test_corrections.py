@@ -168,7 +168,7 @@ def test_a_meter_whose_old_readings_come_late_joins_the_events_since(site):
 
 def test_a_correction_to_a_closed_event_is_noted_beside_the_earlier_ones(settled):
     site = settled("day_matching")
-    assert site.cbl("close", day(25)).status == 0
+    assert site.work().cbl("close", day(25)).status == 0
     ledger = site.ledger()
     for meter in (3, 7, 11):
         correct(site, meter, 24, 0.1)
