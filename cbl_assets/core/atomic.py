@@ -10,35 +10,28 @@ from pathlib import Path
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # from Linux's headers
 
 
-def draft_of(path: Path) -> Path:
-    """A hidden name beside `path`, cleared of what a killed process left there."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.draft")
-    discard(draft)
-    return draft
-
-
-def discard(draft: Path) -> None:
-    draft.unlink(missing_ok=True)
-    draft.with_name(f"{draft.name}.wal").unlink(missing_ok=True)
-
-
-def put_in_place(draft: Path, path: Path) -> None:
-    """Rename a finished draft, so that a power cut leaves either the old file or the new one."""
-    _flush(draft)
-    draft.replace(path)
-    _flush(path.parent)
-
-
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a draft to write, which replaces `path` if the block succeeds."""
-    draft = draft_of(path)
+    """Yield a draft to write, which replaces `path` if the block succeeds. A power cut leaves one or the other."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = _draft_of(path)
+    _discard(draft)  # what a killed process left there
     try:
         yield draft
-        put_in_place(draft, path)
+        flush(draft)
+        draft.replace(path)
+        flush(path.parent)
     finally:
-        discard(draft)
+        _discard(draft)
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.draft")
+
+
+def _discard(draft: Path) -> None:
+    draft.unlink(missing_ok=True)
+    draft.with_name(f"{draft.name}.wal").unlink(missing_ok=True)
 
 
 @contextmanager
@@ -49,17 +42,17 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     """
     path.mkdir(parents=True, exist_ok=True)
     path = path.resolve()
-    draft = path.with_name(f".{path.name}.draft")
+    draft = _draft_of(path)
     shutil.rmtree(draft, ignore_errors=True)
     try:
         shutil.copytree(path, draft, symlinks=True, copy_function=_link_or_copy)
         yield draft
         for new in (draft, *draft.rglob("*")):
             if new.is_dir() or (new.lstat().st_nlink == 1 and not new.is_symlink()):
-                _flush(new)
+                flush(new)
         if not _exchange(draft, path):
             _replace_each_file(draft, path)
-        _flush(path.parent)
+        flush(path.parent)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -87,7 +80,7 @@ def _link_or_copy(source: str | Path, target: str | Path) -> None:
         shutil.copy2(source, target)
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

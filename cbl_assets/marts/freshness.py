@@ -21,8 +21,8 @@ class MartSources:
     definitions: str  # a hash of their SQL, their descriptions and the settings that shape them
     assets: dict[str, str]  # the revision of each
     last_entry_id: int
-    last_billed_id: int = 0
-    joined: bool = True  # a mart that is in parts has a single Parquet file too
+    last_billed_id: int
+    joined: bool  # a mart that is in parts has a single Parquet file too
 
     @classmethod
     def current(cls, warehouse: Warehouse) -> "MartSources":

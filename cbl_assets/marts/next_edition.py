@@ -1,12 +1,12 @@
 """The next marts.duckdb starts as a copy of the last. Late in a season that takes seconds, so a run makes it early."""
 
-import os
 import shutil
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+from cbl_assets.core.atomic import flush
 from cbl_assets.core.folder import Folder
 from cbl_assets.marts.freshness import size_and_time
 
@@ -41,6 +41,5 @@ def _copy(source: Path, target: Path) -> list[int] | None:
     """Returns the size and time of what was copied."""
     copied = size_and_time(source)
     shutil.copyfile(source, target)
-    with target.open("rb") as written:
-        os.fsync(written.fileno())
+    flush(target)
     return copied

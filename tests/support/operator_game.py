@@ -14,27 +14,16 @@ from decimal import Decimal
 from itertools import count
 from unittest.mock import patch
 
-import duckdb
 import numpy as np
 
 from cbl_assets import CblError
-from tests.support.programmes import MONDAY, Site, day, shaped
+from tests.support.books import Books
+from tests.support.programmes import Site, day, shaped
 from tests.support.shared_setup import without_publishing
 
 METERS, DAYS, FIRST_DAYS = 7, 32, 12
 EVENT_DAYS = (8, 10, 14, 16, 18, 22, 24, 29)
 PERIOD_ENDS = (11, 17, 23, DAYS - 1)
-LEDGER = "select entry_id, event_id, meter_id, amount from ledger order by entry_id"
-# A capacity payment goes by the last day of its period.
-PAYMENTS = """select day, event_id as occasion, coalesce(meter_id, resource_id) as payee, status, amount
-    from settlements inner join event_runs using (event_id) left join meter_keys using (meter_key)
-    union all select period_last, period_last::varchar, resource_id, status, amount from capacity_settlements"""
-AMOUNTS = f"select day, payee || if(occasion = day::varchar, ' capacity', ''), status, amount from ({PAYMENTS})"
-DIFFERENCES = f"""select occasion, payee, sum(amount) from (
-    select coalesce(event_id, period_last::varchar) as occasion, meter_id as payee, amount from ledger
-    union all select occasion, payee, -amount from ({PAYMENTS}) where status = 'settled'
-) group by all having sum(amount) <> 0"""
-UNUSED_FILES = "select path from feed_files where present and error is not null"
 MOST_DUE = 40  # twice the load of a resource in an event, at the highest price
 KINDS = ("standard", "net", "market")
 MOVES = {}
@@ -57,25 +46,6 @@ class Listed:
     price: str = ""
     status: str = ""
     zone: str = ""
-
-
-@dataclass(frozen=True)
-class Books:
-    """What a warehouse holds, read in one opening."""
-
-    ledger: list
-    amounts: dict  # by day and meter: the status and the amount
-    differences: list
-    unused_files: list
-
-    @classmethod
-    def of(cls, site):
-        with duckdb.connect(site.root / "warehouse/cbl.duckdb", read_only=True) as connection:
-            queries = (LEDGER, AMOUNTS, DIFFERENCES, UNUSED_FILES)
-            ledger, rows, differences, files = (connection.execute(query).fetchall() for query in queries)
-        amounts = {((when - MONDAY).days, meter): (status, amount) for when, meter, status, amount in rows}
-        assert len(amounts) == len(rows), "one day's event is settled twice"
-        return cls(ledger, amounts, differences, [name for (name,) in files])
 
 
 @dataclass

@@ -151,13 +151,13 @@ class _Measurer:
             released=released_meters(warehouse, window.day, window.last_day),
         )
         call = Call(warehouse, terms, event, window)
-        grouped = call.participants(call.called(), start) if settlement.group_size > 1 else None
+        # Groups are formed from all the called meters, however few are stale.
+        all_called = call.called() if settlement.group_size > 1 else None
+        grouped = None if all_called is None else call.participants(all_called, start)
         shared = replace(sampled.inputs, task_hash=_task_hash(task, frame, sampled.inputs, call, grouped))
         keys = stale_keys if before and before.task_hash == shared.task_hash else None
-        if grouped is not None:
-            keys, grouped = _whole_groups(keys, grouped)
-        called = call.called(keys)
-        meters = call.participants(called, start) if grouped is None else grouped
+        called = call.called(keys) if all_called is None else all_called
+        keys, meters = (keys, call.participants(called, start)) if grouped is None else _whole_groups(keys, grouped)
         meters, histories = call.histories(meters, frame.calendar, methods)
         log.info("Measuring event %s for %s", event.event_id, counted(meters.num_rows, "meter"))
         results = self.runner.results(Job(frame, replace(task, histories=histories)), meters)

@@ -15,6 +15,7 @@ from cbl_assets.core.words import counted
 from cbl_assets.feeds.feed import Feed
 from cbl_assets.feeds.tables.replies import read_replies
 from cbl_assets.feeds.tables.schedules import read_commitments, read_prices
+from cbl_assets.pipeline.loading.file_reader import FileReader
 from cbl_assets.pipeline.loading.holds import OTHER_UNIT_TIMES, hold, is_much
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.pipeline.loading.meter_rows import MeterRows
@@ -83,9 +84,8 @@ def load_commitments(programme: Programme, warehouse: Warehouse, file: FeedFile)
 
 def load_supplied(programme: Programme, warehouse: Warehouse, file: FeedFile, file_id: int, feed: Feed) -> int:
     """Replace what the file gave before. As with a meter file, a header alone withdraws it."""
-    settings = programme.settings
     with tempfile.TemporaryDirectory(dir=programme.folder.scratch) as folder:
-        rows = MeterRows([feed], Numbering(), programme.clock, settings.feeds, Path(folder), settings.compute.memory_gb)
+        rows = FileReader(programme.settings).meter_rows([feed], Numbering(), Path(folder))
         lost = stage_supplied(warehouse, file_id, _on_the_grid(rows))
     for error in rows.refusals().values():
         raise error
