@@ -138,17 +138,22 @@ def _span(panel: Panel) -> tuple[date, date]:
 def erase_from(panel: Panel, cut: int) -> None:
     """Remove the load from a position of `panel.series` on, in place. Only the Panel's owner may do this."""
     day, slot = divmod(cut, panel.clock.slots_per_day)
-    panel.kwh[:, day, :slot] = _morning(panel, cut)
+    gappy, morning_kwh = _mornings(panel, cut)
+    panel.kwh[gappy, day, :slot] = morning_kwh
     end_to_end(panel.kwh)[:, cut:] = np.nan
     end_to_end(panel.measured)[:, cut:] = False
     panel.sound[:, day:] = False
 
 
-def _morning(panel: Panel, cut: int) -> Floats:
-    """The cut's day up to the cut. Its estimates were made knowing the whole day, so they are made again."""
+def _mornings(panel: Panel, cut: int) -> tuple[Ints, Floats]:
+    """The meters that lack a reading on the cut's day before the cut, and their load in those hours.
+
+    The stored estimates were made knowing the whole day, so they are made again.
+    """
     day, slot = divmod(cut, panel.clock.slots_per_day)
-    known = np.where(panel.measured[:, day, :slot], panel.kwh[:, day, :slot], np.nan)
-    return bridge_gaps(known, SHORT_GAP_HOURS * panel.clock.slots_per_hour)
+    gappy = np.flatnonzero(~panel.measured[:, day, :slot].all(axis=1))
+    known = np.where(panel.measured[gappy, day, :slot], panel.kwh[gappy, day, :slot], np.nan)
+    return gappy, bridge_gaps(known, SHORT_GAP_HOURS * panel.clock.slots_per_hour)
 
 
 def _hide(panel: Panel, cut: int) -> Panel:
@@ -157,7 +162,8 @@ def _hide(panel: Panel, cut: int) -> Panel:
     shows_more = (
         panel.measured[:, day, slot:].any() or panel.sound[:, day:].any() or not np.isnan(panel.series[:, cut:]).all()
     )
-    if shows_more or not np.array_equal(panel.kwh[:, day, :slot], _morning(panel, cut), equal_nan=True):
+    gappy, morning_kwh = _mornings(panel, cut)
+    if shows_more or not np.array_equal(panel.kwh[gappy, day, :slot], morning_kwh, equal_nan=True):
         panel = replace(panel, kwh=panel.kwh.copy(), measured=panel.measured.copy(), sound=panel.sound.copy())
         erase_from(panel, cut)
     return replace(panel, repeated={})

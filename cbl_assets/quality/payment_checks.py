@@ -143,7 +143,12 @@ def _changed_scale(claim: Claim) -> Bools:
     def per_meter(meters: Ints) -> Ints:
         return np.bincount(meters, minlength=len(used))
 
+    # One block that is like the event day's rules out a step, which spares most days a closer look.
     meters, days = np.nonzero(used)
+    first = int(calm.argmax()) * block
+    first_ratio = np.einsum("ms->m", history.panel.kwh[meters, days, first : first + block]) / today_kwh[0, meters]
+    unlike = ~((first_ratio > 1 / _SMALL_STEP_SPREAD) & (first_ratio < _SMALL_STEP_SPREAD))
+    meters, days = meters[unlike], days[unlike]
     least, most = ratios(meters, days)
     even = most <= np.where(claim.is_material, _LARGE_STEP_SPREAD, _SMALL_STEP_SPREAD)[meters] * least
     far_higher, far_lower = (per_meter(meters[even & far]) for far in (least >= _LARGE_STEP, most <= 1 / _LARGE_STEP))
