@@ -24,7 +24,7 @@ from cbl_assets.pipeline.events.measure import Measure
 from cbl_assets.pipeline.events.paid_together import pool_name
 from cbl_assets.pipeline.events.participants import Call, OwnHistories
 from cbl_assets.pipeline.events.period_clusters import fix_clusters
-from cbl_assets.pipeline.events.shared_inputs import SharedInputs, content_hash, sample_event
+from cbl_assets.pipeline.events.shared_inputs import Sampled, SharedInputs, content_hash, sample_event
 from cbl_assets.pipeline.events.tariffs import needs_intervals
 from cbl_assets.pipeline.events.traces import trace_events
 from cbl_assets.pipeline.events.tuning import choose_methods, period_start, threshold_rates
@@ -87,6 +87,20 @@ def measure_events(programme: Programme, warehouse: Warehouse, days: Sequence[da
     return len(ids)
 
 
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """How an event is to be measured, before any meter is looked at."""
+
+    run: EventRun
+    terms: Terms
+    period_start: date
+    choice: Choice
+    methods: Mapping[str, Method]  # those that pay, and those to compare
+    compared: frozenset[str]
+    rates: Mapping[str, float]
+    frame: Frame
+
+
 @dataclass
 class _Measurer:
     programme: Programme
@@ -96,10 +110,38 @@ class _Measurer:
     choices: dict[tuple[str, date], Choice] = field(default_factory=dict)
 
     def measure(self, event: Event) -> None:
-        warehouse, settings = self.warehouse, self.programme.settings
-        window = Window.of(event, self.programme.clock)
-        terms = terms_of_event(settings, warehouse, event.event_id, window.day)
+        warehouse, window = self.warehouse, Window.of(event, self.programme.clock)
         earlier = read_run(warehouse, event.event_id)
+        plan = self._plan(event, window, earlier)
+        before = None if self.force else _still_shared(earlier, plan.run)
+        stale_keys = stale_participants(warehouse, event.event_id) if before else None
+        sampled = sample_event(warehouse, plan.frame, window, plan.methods, before, stale_keys)
+        task, call = self._task(plan, window, sampled), Call(warehouse, plan.terms, event, window)
+
+        # Groups are formed from all the called meters, however few are stale.
+        all_called = call.called() if plan.terms.settlement.group_size > 1 else None
+        grouped = None if all_called is None else call.participants(all_called, plan.period_start)
+        shared = replace(sampled.inputs, task_hash=_task_hash(task, plan.frame, sampled.inputs, call, grouped))
+        keys = stale_keys if before and before.task_hash == shared.task_hash else None
+        called = call.called(keys) if all_called is None else all_called
+        if grouped is None:
+            meters = call.participants(called, plan.period_start)
+        else:
+            keys, meters = _whole_groups(keys, grouped)
+        meters, histories = call.histories(meters, plan.frame.calendar, plan.methods)
+
+        log.info("Measuring event %s for %s", event.event_id, counted(meters.num_rows, "meter"))
+        results = self.runner.results(Job(plan.frame, replace(task, histories=histories)), meters)
+        with warehouse.transaction():
+            self._store(plan.run, window, shared, results, keys)
+            if not plan.run.closed:
+                record_absent(warehouse, event.event_id, called, keys)
+            if window.day <= (last_finished_day(warehouse) or date.min) or fixed_terms(warehouse, event.event_id):
+                fix_terms(warehouse, event.event_id, window.day, plan.terms)
+
+    def _plan(self, event: Event, window: Window, earlier: EventRun | None) -> _Plan:
+        warehouse, settings = self.warehouse, self.programme.settings
+        terms = terms_of_event(settings, warehouse, event.event_id, window.day)
         frozen = bool(earlier and earlier.frozen)
         closed = frozen or window.day <= (closed_through(warehouse) or date.min)
         start = period_start(warehouse, terms, window.day)
@@ -129,44 +171,27 @@ class _Measurer:
             closed=closed,
             direction=event.direction,
         )
+        return _Plan(run, terms, start, choice, methods, frozenset(compared), rates, frame)
 
-        before = None if self.force else _still_shared(earlier, run)
-        stale_keys = stale_participants(warehouse, event.event_id) if before else None
-        sampled = sample_event(warehouse, frame, window, methods, before, stale_keys)
-        task = Measure(
+    def _task(self, plan: _Plan, window: Window, sampled: Sampled) -> Measure:
+        warehouse, settlement = self.warehouse, plan.terms.settlement
+        return Measure(
             window=window,
-            direction=event.direction,
+            direction=plan.run.direction,
             histories=OwnHistories.alike(window),
             by_interval=needs_intervals(warehouse, settlement, window),
             settings=settlement,
-            choice=choice,
-            methods=methods,
-            compared=frozenset(compared),
+            choice=plan.choice,
+            methods=plan.methods,
+            compared=plan.compared,
             models=sampled.models,
             controls=sampled.controls,
-            rates=rates,
+            rates=plan.rates,
             peers=sampled.inputs.peers,
             day_hold=day_hold(warehouse, window),
-            period_hold=_period_hold(terms, window.day),
+            period_hold=_period_hold(plan.terms, window.day),
             released=released_meters(warehouse, window.day, window.last_day),
         )
-        call = Call(warehouse, terms, event, window)
-        # Groups are formed from all the called meters, however few are stale.
-        all_called = call.called() if settlement.group_size > 1 else None
-        grouped = None if all_called is None else call.participants(all_called, start)
-        shared = replace(sampled.inputs, task_hash=_task_hash(task, frame, sampled.inputs, call, grouped))
-        keys = stale_keys if before and before.task_hash == shared.task_hash else None
-        called = call.called(keys) if all_called is None else all_called
-        keys, meters = (keys, call.participants(called, start)) if grouped is None else _whole_groups(keys, grouped)
-        meters, histories = call.histories(meters, frame.calendar, methods)
-        log.info("Measuring event %s for %s", event.event_id, counted(meters.num_rows, "meter"))
-        results = self.runner.results(Job(frame, replace(task, histories=histories)), meters)
-        with warehouse.transaction():
-            self._store(run, window, shared, results, keys)
-            if not closed:
-                record_absent(warehouse, event.event_id, called, keys)
-            if window.day <= (last_finished_day(warehouse) or date.min) or fixed_terms(warehouse, event.event_id):
-                fix_terms(warehouse, event.event_id, window.day, terms)
 
     def _store(
         self, run: EventRun, window: Window, shared: SharedInputs, results: Iterable[Tables], keys: Ints | None
