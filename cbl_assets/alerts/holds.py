@@ -1,14 +1,21 @@
 """Holds in words, for alerts and `cbl status` alike: the cause, the amount at stake and what clears it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 
 from cbl_assets.alerts.finding import some
 from cbl_assets.core.money import format_money
 from cbl_assets.core.words import counted
 from cbl_assets.warehouse.payments.pending_restatements import PendingRestatements
-from cbl_assets.warehouse.readings.holds import BlockedDay, HeldPayments
+from cbl_assets.warehouse.readings.holds import CAPACITY_OCCASION, BlockedDay, HeldPayments
+
+
+def count_occasions(names: Collection[str], adjective: str = "") -> str:
+    """Such as "2 closed events and 1 closed capacity period"."""
+    periods = sum(name.startswith(CAPACITY_OCCASION) for name in names)
+    counts = {"event": len(names) - periods, "capacity period": periods}
+    return " and ".join(counted(count, f"{adjective} {noun}".strip()) for noun, count in counts.items() if count)
 
 
 def describe_held(held: HeldPayments, currency: str) -> str:
@@ -44,9 +51,10 @@ def describe_blocked(days: Sequence[BlockedDay], currency: str) -> list[str]:
 
 
 def describe_pending(pending: PendingRestatements, currency: str) -> str:
+    capacity = " So may the capacity payments that rest on their kWh." if pending.capacity_too else ""
     return (
         f"Since cbl or a library was upgraded, {counted(pending.payments, 'payment')} in "
-        f"{counted(pending.events, 'event')} would change, by {format_money(pending.difference, currency)} in all. "
-        f"They stay as booked, and take no corrections, until `cbl run --restate {pending.first_day}`. "
+        f"{counted(pending.events, 'event')} would change, by {format_money(pending.difference, currency)} in all."
+        f"{capacity} They stay as booked, and take no corrections, until `cbl run --restate {pending.first_day}`. "
         "The mart `pending_restatements` has each amount."
     )

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cbl_assets.core.programme import Programme
     from cbl_assets.pipeline.state import State
 
-_SHOWN_IN_STATE = ("file_rejected", "file_held", "day_blocked", "feed_overdue", "unknown_name")
+_SHOWN_IN_STATE = ("file_rejected", "file_held", "day_blocked", "feed_overdue", "unknown_name", "payments_held")
 
 
 def checked_programme(directory: Path) -> "Programme":

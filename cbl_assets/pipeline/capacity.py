@@ -31,11 +31,11 @@ from cbl_assets.warehouse.payments.event_runs import days_with_work
 from cbl_assets.warehouse.payments.ledger import last_entry_id
 from cbl_assets.warehouse.payments.measurements import interval_starts
 from cbl_assets.warehouse.payments.reconciliation import take_in_journal_if_usable
-from cbl_assets.warehouse.staleness import days_to_check, events_wait_for
+from cbl_assets.warehouse.staleness import days_to_check, events_wait_for, has_capacity
 
 
 def capacity_is_stale(programme: Programme, warehouse: Warehouse) -> bool:
-    in_use = programme.settings.capacity or stored.has_capacity(warehouse)
+    in_use = programme.settings.capacity or has_capacity(warehouse)
     return bool(in_use) and stored.settled_inputs(warehouse) != _inputs(programme, warehouse)
 
 
@@ -49,7 +49,7 @@ def _inputs(programme: Programme, warehouse: Warehouse) -> str:
 
 def settle_capacity(programme: Programme, warehouse: Warehouse) -> int:
     """Work out every period again, in order, and book the differences. Returns the number of new entries."""
-    if not (programme.settings.capacity or stored.has_capacity(warehouse)):
+    if not (programme.settings.capacity or has_capacity(warehouse)):
         return 0
     if not events_are_settled(warehouse):
         raise CblError("Capacity is paid on the events' results, and some are not up to date. Run `cbl run`.")

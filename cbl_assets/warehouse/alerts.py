@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
+from cbl_assets.warehouse.readings.holds import CAPACITY_OCCASION
 from cbl_assets.warehouse.staleness import Reason
 
 
@@ -119,7 +120,7 @@ def unknown_stations(warehouse: Warehouse) -> dict[str, int]:
 class Restatements:
     last_entry_id: int
     meters: int
-    events: int
+    occasions: list[str]  # events and capacity periods
     moved: Decimal  # ignoring sign
     net: Decimal
     reasons: list[str]
@@ -127,11 +128,12 @@ class Restatements:
 
 def restatements_after(warehouse: Warehouse, entry_id: int) -> Restatements | None:
     rows = warehouse.rows(
-        """select max(entry_id), count(distinct meter_id), count(distinct event_id), sum(abs(amount)), sum(amount),
-            list(distinct reason order by reason)
+        """select max(entry_id), count(distinct meter_id), list(distinct coalesce(event_id, $capacity || period_last)),
+            sum(abs(amount)), sum(amount), list(distinct reason order by reason)
         from ledger where reason <> $settled and entry_id > $entry having count(*) > 0""",
         settled=Reason.SETTLED.value,
         entry=entry_id,
+        capacity=CAPACITY_OCCASION,
     )
     return Restatements(*rows[0]) if rows else None
 
@@ -139,9 +141,9 @@ def restatements_after(warehouse: Warehouse, entry_id: int) -> Restatements | No
 def changed_closed_events(warehouse: Warehouse) -> dict[str, tuple[str, int, Decimal]]:
     """The event, its meters whose amounts would differ, and the net difference."""
     rows = warehouse.rows(
-        """select concat_ws(' ', occasion, count(*), sum(current_amount - booked_amount), sum(current_amount)),
+        f"""select concat_ws(' ', occasion, count(*), sum(current_amount - booked_amount), sum(current_amount)),
             occasion, count(*), sum(current_amount - booked_amount)
-        from (select *, coalesce(event_id, 'capacity to ' || period_last) as occasion from closed_changes)
+        from (select *, coalesce(event_id, '{CAPACITY_OCCASION}' || period_last) as occasion from closed_changes)
         group by occasion"""
     )
     return {row[0]: row[1:] for row in rows}

@@ -172,3 +172,8 @@ def mark_open_events(warehouse: Warehouse, reason: Reason) -> None:
 def days_to_check(warehouse: Warehouse) -> list[date]:
     """The days that are stale for any asset, in order."""
     return warehouse.column("select distinct day from stale_days order by day")
+
+
+def has_capacity(warehouse: Warehouse) -> bool:
+    """Whether capacity has ever been settled. If so, it is stale whenever an event changes."""
+    return warehouse.recall("capacity_inputs") is not None

@@ -6,6 +6,7 @@ import duckdb
 import pytest
 
 from cbl_assets.core.holidays import days_off
+from tests.support.contracts import booked, commit
 from tests.support.programmes import day, shaped
 
 
@@ -56,3 +57,25 @@ def test_what_an_older_library_booked_stays_while_corrections_go_on(settled):
     assert settled.work().amounts("E15") == {"m0": 3, "m1": 9}
     assert settled.work(restate=day(15)).ledger()[3:] == [("E15", "m1", -6, "restated under new settings")]
     assert settled.stored("from pending_restatements") == []
+
+
+def test_capacity_stays_as_booked_though_the_events_pay_nothing(site):
+    """The meter delivers 5 kWh in four hours against a commitment of 2 kW, so it earns 62.5% of 20.00."""
+    kwh = shaped(1, 31)
+    kwh[:, 14, 16:20], kwh[:, 15, 16:20] = 3, 1
+    site.configure(baseline={"method": "last_4"}, settlement={"price_per_kwh": 0}, capacity={"price_per_kw": 10})
+    site.readings(kwh)
+    site.events(15)
+    commit(site, "m0,2024-04-01,2024-05-01,2,")
+    assert booked(site.work()) == {"m0": 12.5}
+    with duckdb.connect(site.root / "warehouse/cbl.duckdb") as warehouse:
+        # As if an older numpy had found 6 kWh.
+        warehouse.execute(
+            """update state set value = json_merge_patch(value, '{"numpy": "1.0"}') where name = 'versions'"""
+        )
+        warehouse.execute("update settlements set baseline_kwh = baseline_kwh + 1")
+        warehouse.execute("update capacity_settlements set amount = 15; update ledger set amount = 15")
+    site.write("meter/more.csv", ["meter_id,interval_start,kwh", f"m0,{day(31)} 00:00,1"])
+    assert booked(site.work()) == {"m0": 15}
+    assert "capacity payments" in site.alerts("restatement_pending")[0]
+    assert booked(site.work(restate=day(15))) == {"m0": 12.5}

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from cbl_assets.alerts.finding import Finding, Review, Stage, some
+from cbl_assets.alerts.holds import count_occasions
 from cbl_assets.core.words import counted
 from cbl_assets.warehouse.alerts import changed_closed_events, reported_subjects, restatements_after
 
@@ -15,7 +16,7 @@ def _restatements(review: Review) -> Finding | None:
         return None
     message = (
         f"Restatements moved {review.money(new.moved)} (net {review.money(new.net)}) for "
-        f"{counted(new.meters, 'meter')} in {counted(new.events, 'event')}: {some(new.reasons)}. "
+        f"{counted(new.meters, 'meter')} in {count_occasions(new.occasions)}: {some(new.reasons)}. "
         "Check the new ledger entries before the next `cbl export`."
     )
     return Finding("large_restatement", "warning", [str(new.last_entry_id)], message)
@@ -26,7 +27,7 @@ def _closed_changes(review: Review) -> Finding | None:
         each = (f"{event_id}, {review.money(net)} over {counted(meters, 'meter')}" for event_id, meters, net in events)
         return (
             f"Changes would move {review.money(sum((net for *_, net in events), Decimal()))} net in "
-            f"{counted(len(events), 'closed event')}: {some(each)}. "
+            f"{count_occasions([name for name, *_ in events], 'closed')}: {some(each)}. "
             "Nothing was booked. The mart `closed_changes` has each amount, to be settled by hand if need be."
         )
 

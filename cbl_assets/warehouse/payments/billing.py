@@ -15,9 +15,9 @@ from cbl_assets.core.folder import Folder
 from cbl_assets.core.money import minor_digits
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.engine import as_spreadsheet_text, literal
-from cbl_assets.warehouse.payments.capacity import has_capacity
 from cbl_assets.warehouse.payments.export_journal import Batch, is_lost, read_batches, read_journal, write_journal
 from cbl_assets.warehouse.payments.reconciliation import take_in_journal, why_exports_wait
+from cbl_assets.warehouse.staleness import has_capacity
 
 
 def _empty(itemised: bool) -> Batch:

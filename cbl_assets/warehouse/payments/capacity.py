@@ -13,7 +13,7 @@ from cbl_assets.core.settings import CapacitySettings
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.closings import closed_through
 from cbl_assets.warehouse.payments.ledger import book_capacity, capacity_differences
-from cbl_assets.warehouse.staleness import Reason
+from cbl_assets.warehouse.staleness import Reason, has_capacity
 
 _READS = ("settlements", "meters", "events", "commitments", "feed_files")
 
@@ -30,10 +30,6 @@ def fixed_periods(warehouse: Warehouse) -> list[Period]:
     """Those that are over, with the terms that they were first settled under."""
     rows = warehouse.rows("select period_first, period_last, settings from capacity_periods order by period_first")
     return [Period(first, last, CapacitySettings.model_validate_json(terms), True) for first, last, terms in rows]
-
-
-def has_capacity(warehouse: Warehouse) -> bool:
-    return warehouse.recall("capacity_inputs") is not None
 
 
 def input_revisions(warehouse: Warehouse) -> list[str | None]:

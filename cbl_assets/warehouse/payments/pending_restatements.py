@@ -9,10 +9,11 @@ from decimal import Decimal
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.ledger import differences
 from cbl_assets.warehouse.payments.scope import OPEN_IN_POOL
-from cbl_assets.warehouse.staleness import Reason, mark_days, mark_open_events
+from cbl_assets.warehouse.staleness import Reason, has_capacity, mark_days, mark_open_events
 
 # Which row of `settlements`: a meter's, or a named resource's.
 _PAYMENT = "(event_id, coalesce(meter_key, -1), if(meter_key is null, resource_id, ''))"
+_FLOAT_NOISE_KWH = 1e-9
 _REVIEWED = f"""event_id in (
     select event_id from stale_events group by event_id
     having bool_or(reason = '{Reason.UPGRADE}') and not bool_or(reason in ('{Reason.RESTATED}', '{Reason.WITHDRAWN}'))
@@ -25,6 +26,7 @@ class PendingRestatements:
     events: int
     difference: Decimal
     first_day: date
+    capacity_too: bool  # capacity is paid on the same deliveries
 
 
 def mark_for_review(warehouse: Warehouse, *, days_too: bool) -> None:
@@ -62,7 +64,7 @@ def keeping_booked_amounts(warehouse: Warehouse, pool: str) -> Iterator[None]:
         f"""create or replace temp table kept as
         from (
             select d.*, if(resource_id is null, meter_key, null) as meter_key
-            from ({differences("settlements", OPEN_IN_POOL)}) as d left join meter_keys using (meter_id)
+            from ({_changes(with_deliveries=has_capacity(warehouse))}) as d left join meter_keys using (meter_id)
         ) where {_REVIEWED} or ({waiting} and {has_row})""",
         pool=pool,
     )
@@ -74,11 +76,33 @@ def keeping_booked_amounts(warehouse: Warehouse, pool: str) -> Iterator[None]:
     warehouse.execute("drop table as_booked")
 
 
+def _changes(*, with_deliveries: bool) -> str:
+    """A query like `differences`. Capacity is paid on kWh, which can change while the event's own amount does not."""
+    amounts = differences("settlements", OPEN_IN_POOL)
+    if not with_deliveries:
+        return amounts
+
+    def deliveries(table: str) -> str:
+        return f"""select event_id, coalesce(resource_id, meter_id) as meter_id, resource_id,
+            if(status = 'settled', coalesce(amount, 0), 0) as amount,
+            if(reason is null, baseline_kwh - actual_kwh, null) as kwh
+        from {table} left join meter_keys using (meter_key)
+        where {OPEN_IN_POOL} and (meter_key is null or resource_id is null)"""
+
+    return f"""{amounts} union all
+        select event_id, meter_id, new.resource_id, old.amount, new.amount
+        from ({deliveries("as_booked")}) as old
+        inner join ({deliveries("settlements")}) as new using (event_id, meter_id)
+        where old.amount = new.amount
+            and coalesce(abs(old.kwh - new.kwh) > {_FLOAT_NOISE_KWH}, old.kwh is distinct from new.kwh)"""
+
+
 def pending_restatements(warehouse: Warehouse, through: date = date.max) -> PendingRestatements | None:
     rows = warehouse.rows(
-        """select count(*), count(distinct event_id), sum(current_amount - booked_amount), min(day)
+        """select count(*), count(distinct event_id), sum(current_amount - booked_amount), min(day), $capacity
         from pending_restatements inner join event_runs using (event_id) where day <= $day having count(*) > 0""",
         day=through,
+        capacity=has_capacity(warehouse),
     )
     return PendingRestatements(*rows[0]) if rows else None
 

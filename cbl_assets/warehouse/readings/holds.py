@@ -38,7 +38,8 @@ class HeldPayments:
     is_resource: bool  # then `meter_id` is a resource's
 
 
-_OCCASION = "coalesce(event_id, 'capacity to ' || day)"
+CAPACITY_OCCASION = "capacity to "  # and its last day: what a period is called where an event has its id
+_OCCASION = f"coalesce(event_id, '{CAPACITY_OCCASION}' || day)"
 # The text by which a held payment is known to have been reported.
 _SUBJECT = f"concat_ws(' ', {_OCCASION}, cause, coalesce(meter_key::varchar, meter_id))"
 _UNREPORTED = f"""not closed and not regexp_matches(reason, '(^|held for )day_(pending|blocked)')
