@@ -1,15 +1,16 @@
 """cbl run, status and alerts"""
 
 from contextlib import nullcontext
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cbl_assets.cli.arguments import HERE, Directory, parse_day
-from cbl_assets.cli.output import progress, say
+from cbl_assets.cli.output import progress, say, say_labelled
 from cbl_assets.core.errors import CblError, UsageError
+from cbl_assets.core.folder import Folder
 from cbl_assets.core.words import counted
 
 if TYPE_CHECKING:
@@ -71,7 +72,13 @@ def run(
 
     Exits with 1 while a file is rejected or held, or a day is blocked; all the rest is still processed.
     """
-    from cbl_assets.cli.summary import print_state
+    from cbl_assets.cli.idle import IdleNote, stamp_of_everything
+
+    folder = Folder.existing(directory)
+    stamp = stamp_of_everything(folder)
+    if not (study or dry_run or restate is not None) and (note := IdleNote.still_true(folder, stamp)):
+        say_labelled(note.lines)
+        raise typer.Exit(int(note.needs_attention))
 
     programme = checked_programme(directory)
     if study and not programme.settings.study.methods:
@@ -83,21 +90,31 @@ def run(
         if study:
             raise UsageError("--dry-run runs no study, since a study books nothing. Leave out --study.")
         raise typer.Exit(int(print_dry_run(programme, restate_from, _SHOWN_IN_STATE)))
-    estimated = _estimated_at(programme)
-    state, raised = bring_up_to_date(programme, study=study, restate=restate_from)
+    raise typer.Exit(int(_run_and_report(programme, stamp, study=study, restate=restate_from)))
+
+
+def _run_and_report(programme: "Programme", stamp: str, *, study: bool, restate: date | None) -> bool:
+    """Returns whether anything needs attention."""
+    from cbl_assets.cli.idle import IdleNote
+    from cbl_assets.cli.summary import state_lines
+
+    clock, folder = programme.clock, programme.folder
+    today, estimated = clock.today(), _estimated_at(programme)
+    state, raised = bring_up_to_date(programme, study=study, restate=restate)
     if programme.settings.study.methods and _estimated_at(programme) != estimated:
         from cbl_assets.cli.answer import print_answer
 
-        print_answer(programme.folder)
-    print_state(programme, state)
-    for message in raised or []:
-        say(message, "Alert     ")
-    say(
-        "Nothing new."
-        if raised is None
-        else f"Published {programme.folder.published}: report.html, marts.duckdb, parquet/"
-    )
-    raise typer.Exit(int(state.needs_attention))
+        print_answer(folder)
+    lines = list(state_lines(programme, state))
+    if raised is None:
+        lines.append(("", "Nothing new."))
+        day = (clock.day_start(today), clock.day_start(today + timedelta(days=1)))
+        IdleNote(stamp, day, lines, state.needs_attention).save(folder)
+    else:
+        lines += [("Alert", message) for message in raised]
+        lines.append(("Published", f"{folder.published}: report.html, marts.duckdb, parquet/"))
+    say_labelled(lines)
+    return state.needs_attention
 
 
 def _estimated_at(programme: "Programme") -> int | None:

@@ -34,6 +34,11 @@ def say(text: str = "", indent: str = "") -> None:
     )
 
 
+def say_labelled(lines: Iterable[tuple[str, str]]) -> None:
+    for label, text in lines:
+        say(text, label and f"{label:<10}")
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
     cells = [["" if value is None else plain(value).replace("\n", "\\n") for value in row] for row in rows]
     columns = list(zip(header, *cells, strict=True))

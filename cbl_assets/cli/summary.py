@@ -1,10 +1,11 @@
 """A programme's state in a few lines."""
 
+from collections.abc import Iterator
 from datetime import date
 
 from cbl_assets.alerts.findings.names import describe_unknown
 from cbl_assets.alerts.holds import describe_blocked, describe_held, describe_pending
-from cbl_assets.cli.output import say
+from cbl_assets.cli.output import say_labelled
 from cbl_assets.core.money import format_money
 from cbl_assets.core.programme import Programme
 from cbl_assets.core.words import counted
@@ -14,11 +15,16 @@ _MOST_LISTED = 20
 
 
 def print_state(programme: Programme, state: State) -> None:
+    say_labelled(state_lines(programme, state))
+
+
+def state_lines(programme: Programme, state: State) -> Iterator[tuple[str, str]]:
+    """Each with its label."""
     currency = programme.settings.program.currency
-    _line("Readings", _readings(programme, state))
+    yield "Readings", _readings(programme, state)
     waiting = f", {state.waiting_events:,} waiting" if state.waiting_events else ""
     closed = f", closed through {state.closed_through}" if state.closed_through else ""
-    _line(
+    yield (
         "Events",
         f"{state.events:,} measured{waiting}{closed}" if state.events or waiting else "none in feeds/events.csv",
     )
@@ -28,18 +34,14 @@ def print_state(programme: Programme, state: State) -> None:
             for status, (count, amount) in sorted(state.payments.items(), reverse=True)
         )
         for_good = f" ({state.closed_holds:,} of those for good, in closed events)" if state.closed_holds else ""
-        _line("Payments", ", ".join(parts) + for_good)
+        yield "Payments", ", ".join(parts) + for_good
     if state.unbilled[0]:
-        _line("Unbilled", f"{counted(state.unbilled[0], 'ledger entry')} ({format_money(state.unbilled[1], currency)})")
+        yield "Unbilled", f"{counted(state.unbilled[0], 'ledger entry')} ({format_money(state.unbilled[1], currency)})"
     if state.exports_wait:
-        _line("Billing", state.exports_wait)
+        yield "Billing", state.exports_wait
     if state.study:
-        _line("Study", f"as of {state.study[0]}. {state.study[1] or ''}")
-    _print_problems(programme, state)
-
-
-def _line(label: str, text: str) -> None:
-    say(text, f"{label:<10}")
+        yield "Study", f"as of {state.study[0]}. {state.study[1] or ''}"
+    yield from _problems(programme, state)
 
 
 def _readings(programme: Programme, state: State) -> str:
@@ -65,7 +67,7 @@ def _days_overdue(programme: Programme, state: State) -> int:
     return age if age > programme.settings.quality.max_age_days else 0
 
 
-def _print_problems(programme: Programme, state: State) -> None:
+def _problems(programme: Programme, state: State) -> Iterator[tuple[str, str]]:
     currency = programme.settings.program.currency
     crashed = [f"{failed.day}: {'; '.join(sorted(set(failed.details)))}" for failed in state.crashed]
     listed = {
@@ -76,30 +78,30 @@ def _print_problems(programme: Programme, state: State) -> None:
     }
     for label, problems in listed.items():
         for problem in problems[:_MOST_LISTED]:
-            _line(label, problem)
+            yield label, problem
         if len(problems) > _MOST_LISTED:
-            _line(label, f"and {len(problems) - _MOST_LISTED:,} more: see the marts feed_files and data_quality")
+            yield label, f"and {len(problems) - _MOST_LISTED:,} more: see the marts feed_files and data_quality"
     if state.quarantined:
-        _line("Unusable", f"{counted(state.quarantined, 'meter-day')} in quarantine: see the mart quarantine")
+        yield "Unusable", f"{counted(state.quarantined, 'meter-day')} in quarantine: see the mart quarantine"
     if state.events_wait_for:
-        _line("Waiting", f"No event is settled or restated until {state.events_wait_for}.")
+        yield "Waiting", f"No event is settled or restated until {state.events_wait_for}."
     if state.undelivered:
-        _line("Alerts", f"{state.undelivered:,} not delivered yet; every run tries again")
+        yield "Alerts", f"{state.undelivered:,} not delivered yet; every run tries again"
     if state.other_terms:
-        _line(
+        yield (
             "Settings",
             f"cbl.toml has changed since {counted(len(state.other_terms), 'event')} settled; "
             "those are left as they are. "
             f"`cbl run --restate {state.other_terms[0]}` applies today's settings to them.",
         )
     if state.other_capacity_terms:
-        _line(
+        yield (
             "Settings",
             "[capacity] has changed since some periods were settled; those are left as they are. "
             f"`cbl run --restate {state.other_capacity_terms}` applies today's settings to them.",
         )
     if state.pending_restatements:
-        _line("Upgrade", describe_pending(state.pending_restatements, currency))
+        yield "Upgrade", describe_pending(state.pending_restatements, currency)
 
 
 def conclusion(programme: Programme, state: State, next_stage: str | None) -> str:

@@ -52,6 +52,10 @@ class Folder:
         return self.warehouse / "lock_holder"
 
     @property
+    def idle_note(self) -> Path:
+        return self.warehouse / "idle.json"
+
+    @property
     def export_journal(self) -> Path:
         return self.root / "export_journal"
 
