@@ -10,6 +10,7 @@ from cbl_assets.baselines.day_matching.presets import FIRST_EDITION, PRESETS
 from cbl_assets.baselines.method import Method
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.frozen import parse, suggestion
+from cbl_assets.core.settings import STATED_METHODS
 
 Variants = Mapping[str, Mapping[str, Any]]
 
@@ -30,14 +31,13 @@ _FITTED = {
     "pooled": "pooled.method.Pooled",
     "pooled_same_day": "pooled.method.PooledSameDay",
 }
-_STATED = {"zero": "stated.Zero", "fixed": "stated.Fixed", "supplied": "stated.Supplied"}
+_STATED = {name: f"stated.{name.capitalize()}" for name in STATED_METHODS}
 # Release 1.0 let users give these names to variants of their own, which go on meaning what they meant.
 _NEWER_NAMES = (*_STATED, "gb_bl01_adjusted", "kpx_mid_6_of_10", "kpx_max_4_of_5", "hydro_quebec")
 _X_OF_Y = re.compile(r"(high|mid|low)_([0-9]{1,9})_of_([0-9]{1,9})")
 _LAST_Y = re.compile(r"last_([0-9]{1,9})")
 
 NAMES: tuple[str, ...] = ("high_4_of_5", "mid_4_of_6", "low_4_of_5", "last_10", *PRESETS, *_FITTED)
-STATED: tuple[str, ...] = tuple(_STATED)  # not estimates, so never studied or chosen by `auto`
 DEFAULT_STUDY: tuple[str, ...] = (
     "high_4_of_5",
     "last_10",
@@ -80,7 +80,7 @@ def rests_on_rule_text(name: str, variants: Variants) -> bool:
 
 
 def _is_built_in(name: str) -> bool:
-    return name in NAMES or name in STATED or bool(_X_OF_Y.fullmatch(name) or _LAST_Y.fullmatch(name))
+    return name in NAMES or name in _STATED or bool(_X_OF_Y.fullmatch(name) or _LAST_Y.fullmatch(name))
 
 
 def _lineage(name: str, variants: Variants) -> list[str]:
@@ -102,7 +102,7 @@ def _lineage(name: str, variants: Variants) -> list[str]:
         key = f"methods.{lineage[1]}.base: " if len(lineage) > 1 else ""
         if current == "auto":
             raise UsageError(f'{key}"auto" chooses among methods and can only be baseline.method. Name a method here.')
-        others = [known for known in (*NAMES, *STATED, *variants) if known not in lineage]
+        others = [known for known in (*NAMES, *_STATED, *variants) if known not in lineage]
         raise UsageError(f"{key}{current!r} is not a method. {suggestion(current, others)}")
     return lineage
 

@@ -93,9 +93,10 @@ class RegressionCdh(Regression):
             f"{event_total(history, inputs[0, term]):.3f} kWh" if term < self.lag_days else f"{inputs[0, term, 0]:.1f}"
             for inputs in (fit.inputs, fit.usual_inputs, fit.unlimited_inputs)
         )
+        each = "" if term < self.lag_days else f" in each of the event's {len(history.window.slots)} intervals"
         step = (
             f"The {name} counted as {value}, against a usual {usual}. "
-            f"With a slope of {fit.coefficients[0, term]:.4f} in each interval, that makes {effect_kwh:+.3f} kWh."
+            f"With a slope of {fit.coefficients[0, term]:.4f}{each}, that makes {effect_kwh:+.3f} kWh."
         )
         return [step] if value == unlimited else [held_back(name, unlimited, value), step]
 

@@ -29,8 +29,8 @@ def forecast(
         raise UsageError(f"--out {out}: give a file name, outside feeds/.")
     with progress(), open_warehouse(programme.folder, read_only=True) as warehouse:
         result = forecast_event(programme, warehouse, event, out.resolve())
-    meters = counted(result.meters, "meter")
-    say(f"Event {result.event.event_id}: {meters}, with a baseline of {result.baseline_kwh:,.2f} kWh.")
+    meters, day = counted(result.meters, "meter"), programme.clock.day_of(int(result.event.start.timestamp()))
+    say(f"Event {result.event.event_id}, on {day}: {meters}, with a baseline of {result.baseline_kwh:,.2f} kWh.")
     say(_expectation(result))
     if result.approximate:
         say(f"For {counted(result.approximate, 'meter')} the baseline can change on the day: see the column `note`.")

@@ -9,10 +9,11 @@ from typing import Annotated
 import typer
 
 from cbl_assets.cli import (
-    books,
+    backups,
     closing,
     demo,
     explain,
+    export,
     forecast,
     inspection,
     methods,
@@ -44,13 +45,13 @@ for command in (
     methods.methods,
     explain.explain,
     forecast.forecast,
-    books.export,
+    export.export,
     closing.close,
     release.release,
     operating.alerts,
-    books.backup,
-    books.restore,
-    books.reconcile,
+    backups.backup,
+    backups.restore,
+    backups.reconcile,
 ):
     app.command()(command)
 

@@ -18,8 +18,9 @@ def methods(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """List the baseline methods, with their sources, needs and settings."""
-    from cbl_assets.baselines.registry import NAMES, STATED, resolve, rests_on_rule_text, source_of
+    from cbl_assets.baselines.registry import NAMES, resolve, rests_on_rule_text, source_of
     from cbl_assets.core.programme import Programme
+    from cbl_assets.core.settings import STATED_METHODS
 
     names = list(words or [])
     directory = Path(names.pop(0)) if names and Path(names[0]).is_dir() else HERE
@@ -41,7 +42,7 @@ def methods(
             "needs": _needs(resolve(name, variants)),
             "settings": _settings(resolve(name, variants)),
         }
-        for name in names or dict.fromkeys((*NAMES, *STATED, "auto", *variants))
+        for name in names or dict.fromkeys((*NAMES, *STATED_METHODS, "auto", *variants))
     ]
     if as_json:
         print(json.dumps(listed, indent=2))

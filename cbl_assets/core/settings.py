@@ -25,6 +25,9 @@ from cbl_assets.core.money import minor_digits
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Rule = Literal["standard", "threshold", "net", "verified"]
+PERIOD_RULES = ("net", "verified")
+GRID_SETTINGS = frozenset({"timezone", "interval_minutes"})  # of [program]
+STATED_METHODS = ("zero", "fixed", "supplied")  # not estimates, so never studied or chosen by `auto`
 Selector = Literal["auto", "trend_line", "weather", "monthly_peak"]
 
 
@@ -125,7 +128,7 @@ class SettlementSettings(Frozen):
         _refuse_first(
             {
                 f'per = "interval" cannot go with {rule}: a floor in each interval leaves nothing to net': (
-                    self.per == "interval" and self.rule in ("net", "verified")
+                    self.per == "interval" and self.rule in PERIOD_RULES
                 ),
                 f"{rule} {on_curve}": self.curve and self.rule != "standard",
                 f"min_reduction_kwh {on_curve}": self.curve and self.min_reduction_kwh,
@@ -303,7 +306,10 @@ class Settings(Terms):
         if not tables or not all(isinstance(table, dict) for table in tables):
             return values
         baseline, quality, variants = tables
-        if baseline.get("method") not in ("zero", "fixed", "supplied") or baseline["method"] in variants:
+        method, bases = baseline.get("method"), dict(variants)
+        while isinstance(method, str) and isinstance(bases.get(method), dict):
+            method = bases.pop(method).get("base")
+        if method not in STATED_METHODS:
             return values
         return values | {"quality": {"max_flagged_share": 1, "min_load_ratio": 0, "max_load_ratio": 10**9} | quality}
 

@@ -26,7 +26,7 @@ def _measure(request: Request) -> Outcome:
 
 def _settle(request: Request) -> Outcome:
     entries = settle_events(request.programme, request.warehouse, request.partitions, force=request.force)
-    why = "other events of its payment period have no up-to-date baselines. Materialise those too, or run `catch_up`."
+    why = "other events of its netting period have no up-to-date baselines. Materialise those too, or run `catch_up`."
     waiting = unsettled_days(request.warehouse).intersection(request.partitions)
     return Outcome({"booked_by_run": entries}, dict.fromkeys(waiting, why))
 

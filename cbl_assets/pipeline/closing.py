@@ -27,13 +27,14 @@ def plan_closing(programme: Programme, warehouse: Warehouse, through: date) -> C
     for run in (run for run in runs if run.day <= through):
         if run.provisional or run.last_day > passed:
             final = max(run.last_day, run.period_last or run.last_day)
+            sooner = f", or end settlement.period sooner and `cbl run --restate {run.day}`" * run.provisional
             raise UsageError(
-                f"Event {run.event_id} is not final until the readings reach {final}. Close an earlier date."
+                f"Event {run.event_id} is not final until the readings reach {final}. Close an earlier date{sooner}."
             )
         last_of_period = max(other.day for other in runs if other.pool == run.pool)
         if last_of_period > through:
             raise UsageError(
-                f"Event {run.event_id} is netted with later events, and a netted period is closed as a whole. "
+                f"Event {run.event_id} is netted with later events, and a netting period is closed as a whole. "
                 f"Close through {last_of_period}, or a date before {run.day}."
             )
     return closing_through(warehouse, through)

@@ -95,7 +95,7 @@ def forecast_event(programme: Programme, warehouse: Warehouse, name: str, out: P
 
 def _event(warehouse: Warehouse, name: str) -> Event:
     events = {event.event_id: event for event in read_events(warehouse) if event.is_paid}
-    event = events.get(booked_id(warehouse, name))
+    event = events.get(booked_id(warehouse, name, as_listed=True))
     if event is None:
         raise UsageError(
             f"There is no event {name!r} to be paid. {suggestion(name, events)} "

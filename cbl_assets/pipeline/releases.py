@@ -11,6 +11,7 @@ from cbl_assets.quality.usual import HISTORY_DAYS
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.meters import key_of
 from cbl_assets.warehouse.payments.event_runs import read_run, read_runs
+from cbl_assets.warehouse.payments.events import booked_id
 from cbl_assets.warehouse.payments.settlements import net_without
 from cbl_assets.warehouse.readings.holds import held_on
 from cbl_assets.warehouse.readings.meter_days import flagged_days, judge_again_after
@@ -54,10 +55,11 @@ def release_meter(warehouse: Warehouse, meter_id: str, first: date, last: date, 
 
 
 def release_event(warehouse: Warehouse, event_id: str, meter_id: str | None, why: str) -> int:
-    """Let netted periods stop waiting for an event's held payments, or one of them. Returns their number."""
+    """Let netting periods stop waiting for an event's held payments, or one of them. Returns their number."""
+    event_id = booked_id(warehouse, event_id)
     run = read_run(warehouse, event_id)
     if run is None or run.period_last is None:
-        raise UsageError(f"{event_id!r} is no event of a netted period. `cbl status` says what clears each hold.")
+        raise UsageError(f"{event_id!r} is no event of a netting period. `cbl status` says what clears each hold.")
     if all(other.closed for other in read_runs(warehouse, run.pool)):
         raise UsageError(f"The period of event {event_id} is closed, so nothing more can be booked for it.")
     key = None if meter_id is None else key_of(warehouse, meter_id)

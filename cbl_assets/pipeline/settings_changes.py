@@ -4,7 +4,7 @@ from datetime import date
 
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.programme import Programme
-from cbl_assets.core.settings import Settings, fingerprint
+from cbl_assets.core.settings import GRID_SETTINGS, QualitySettings, Settings, fingerprint
 from cbl_assets.pipeline.events.event_terms import restate_events
 from cbl_assets.pipeline.loading.listing import feed_files
 from cbl_assets.pipeline.terms import methods_named
@@ -18,8 +18,6 @@ from cbl_assets.warehouse.payments.reconciliation import take_in_journal_if_usab
 from cbl_assets.warehouse.payments.terms import unfix_withdrawn
 from cbl_assets.warehouse.staleness import Reason, mark_days, mark_open_events
 
-_GRID = {"timezone", "interval_minutes"}
-
 
 def watched(settings: Settings) -> dict[str, str]:
     """The settings whose change calls for work, in the form in which they are remembered."""
@@ -28,6 +26,7 @@ def watched(settings: Settings) -> dict[str, str]:
         "interval_minutes": str(settings.program.interval_minutes),
         "currency": settings.program.currency,
         "quality": fingerprint(settings.quality),
+        "spike_floor": str(settings.quality.spike_floor_kw),
         "parquet": "joined" if settings.compute.join_parquet else "parts",
         "compare": fingerprint(
             *settings.baseline.compare, *methods_named(settings, settings.baseline.compare).values()
@@ -40,13 +39,13 @@ def refuse_unsafe_changes(programme: Programme, warehouse: Warehouse, restate_fr
     changed = {name for name in before if before[name] != now[name]}
     if "currency" in changed and last_entry_id(warehouse):
         raise UsageError(f"program.currency cannot change: the ledger is in {before['currency']}.")
-    if not changed & {*_GRID, "currency"}:
+    if not changed & {*GRID_SETTINGS, "currency"}:
         return
-    key = min(changed & {*_GRID, "currency"})
+    key = min(changed & {*GRID_SETTINGS, "currency"})
     lead = f"program.{key} has changed from {before[key]}"
     present = {file.name for file in feed_files(programme.folder)}
     gone = set(loaded_paths(warehouse)) - present
-    if gone and changed & _GRID:
+    if gone and changed & GRID_SETTINGS:
         raise UsageError(
             f"{lead}, so every file must be read again, but {min(gone)} is no longer in feeds/. "
             "Put it back, or undo the change."
@@ -69,19 +68,22 @@ def take_in_settings(programme: Programme, warehouse: Warehouse, restate_from: d
     refuse_unsafe_changes(programme, warehouse, restate_from)
     before = warehouse.recall("settings")
     with warehouse.transaction():
-        if any(before[key] != now[key] for key in _GRID):
+        if any(before[key] != now[key] for key in GRID_SETTINGS):
             forget_grid(warehouse)
-        if any(before[key] != now[key] for key in (*_GRID, "currency")):
+        if any(before[key] != now[key] for key in (*GRID_SETTINGS, "currency")):
             unfix_withdrawn(warehouse, date.min)
         again = ["crashed", *(["blocked", "released", "pending"] if before["quality"] != now["quality"] else [])]
         mark_days(warehouse, "day_quality", days_judged(warehouse, *again))
         if before["compare"] != now["compare"]:
             mark_open_events(warehouse, Reason.COMPARISON)
+        # For good, since a later restatement may reach further back than the next one.
+        if before.get("spike_floor", str(QualitySettings().spike_floor_kw)) != now["spike_floor"]:
+            warehouse.remember("spike_floor_changed", True)
         if restate_from:
             restate_events(programme.settings, warehouse, restate_from)
             restate_capacity(warehouse, restate_from)
             days = forget_limits(warehouse, restate_from)
-            own_floor = "spike_floor_kw" in programme.settings.quality.model_fields_set
-            for asset in ("weather", "day_quality", *(["readings"] if own_floor else [])):
+            readings_too = ["readings"] if warehouse.recall("spike_floor_changed") else []
+            for asset in ("weather", "day_quality", *readings_too):
                 mark_days(warehouse, asset, days)
         warehouse.remember("settings", now)

@@ -12,7 +12,10 @@ from cbl_assets.study.proxy_days import ENOUGH_DAYS
 ENOUGH_METERS = 30  # the usual rule of thumb for a share
 _NEARLY_ALL, _LITTLE = 0.85, 0.2  # of the money
 _CLEAR_SPREADS, _NOTABLE_SHIFT = 2.5, 0.1  # of the load before events: in standard errors, and beside the response
-_WAITING = "Payments are then provisional, and are not booked until the period ends (settlement.period)."
+_WAITING = (
+    "Payments are then provisional, and are not booked until the period ends. That is 31 December unless you set "
+    "settlement.period, so list your season there if its readings stop sooner."
+)
 _FOLLOWS = {
     "standard": ("Each event is then paid by itself, as soon as its readings are in.",),
     "threshold": ("Customers are then paid only for what lies beyond the threshold, so tell them the rate.",),
@@ -62,8 +65,9 @@ def find_answer(facts: StudyFacts) -> Answer:
 
 def _finding(spending: Row, currency: str) -> tuple[str, ...]:
     paid = spending["paid_amount"]
+    verb = "has paid, or owes so far," if spending["has_provisional"] else "paid"
     opening = (
-        f"The programme paid {format_money(paid, currency)} to {counted(spending['meters'], 'meter')} "
+        f"The programme {verb} {format_money(paid, currency)} to {counted(spending['meters'], 'meter')} "
         f"for {counted(spending['events'], 'event')}{', besides its capacity payments' * spending['has_capacity']}."
     )
     if spending["earned_amount"] is None:

@@ -34,7 +34,7 @@ HOLDS = {
     "resource_changed": "the resource's meters took part in an event under another name, which needs checking",
     "no_members": "no meter of the resource is enrolled",
     "no_share_to_carry": "there is no earlier period whose result could be carried on",
-    "no_period": "the event is not in any payment period yet",
+    "no_period": "the event is not in any netting period yet",
     "no_evidence": "there are too few earlier days to tell a saving from ordinary ups and downs",
     "no_threshold_rate": "the margin that a saving must exceed has not been set yet",
 }

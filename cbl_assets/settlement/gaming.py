@@ -16,7 +16,7 @@ from cbl_assets.settlement.blocks import blocks, joined
 from cbl_assets.settlement.masked import mean_where, ratio_or
 
 GAMING_DAYS = 35
-ADJUSTMENT_HOURS = 4  # holds the adjustment window of every market preset
+ADJUSTMENT_HOURS = 4  # covers the presets' adjustment windows, but for the first hour of hydro_quebec's
 RECENT_DAYS = 5
 _MIN_USUAL_DAYS = 4
 _MIN_PEERS = 5

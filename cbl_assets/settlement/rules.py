@@ -8,13 +8,11 @@ import numpy as np
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.curves import share_at
 from cbl_assets.core.errors import CblError
-from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.core.settings import PERIOD_RULES, SettlementSettings
 from cbl_assets.settlement.claims import Claims
 from cbl_assets.settlement.evidence import p_values
 from cbl_assets.settlement.masked import ratio_or
 from cbl_assets.settlement.money import apportion, capped, noise, round_half_up
-
-PERIOD_RULES = ("net", "verified")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cbl_assets.core.settings import SettlementSettings
+from cbl_assets.core.settings import PERIOD_RULES, SettlementSettings
 from cbl_assets.settlement.claims import Claims
-from cbl_assets.settlement.rules import PERIOD_RULES, Formula, Payments, formula, is_verified, pay, reaches_minimum
+from cbl_assets.settlement.rules import Formula, Payments, formula, is_verified, pay, reaches_minimum
 
 
 def arithmetic(claims: Claims, event_index: int, settings: SettlementSettings, digits: int, currency: str) -> list[str]:

@@ -17,7 +17,7 @@ FALLBACK = "last_10"
 CLUSTER_DAYS = 90
 _LEAST_METER_DAYS = 5
 # Accuracy on the easy meters is no reason to leave the others unpaid.
-_LEAST_COVERAGE = 0.95
+LEAST_COVERAGE = 0.95  # of the best method's
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def choose(trials: Mapping[str, Trial], classes: Texts, clustering: Clustering |
 
 def _best(trials: Mapping[str, Trial], meters: Bools) -> str | None:
     served = {name: trial.served[meters].sum() for name, trial in trials.items()}
-    eligible = [name for name, count in served.items() if count >= _LEAST_COVERAGE * max(served.values())]
+    eligible = [name for name, count in served.items() if count >= LEAST_COVERAGE * max(served.values())]
     common = common_days(trials, eligible) & meters[:, None]
     if common.sum() < _LEAST_METER_DAYS:
         return None

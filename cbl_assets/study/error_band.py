@@ -11,10 +11,9 @@ import numpy as np
 from cbl_assets.core.arrays import Floats
 from cbl_assets.core.events import Window
 from cbl_assets.core.panel import Panel
+from cbl_assets.study import CONFIDENCE
 from cbl_assets.study.shifts import usual_total, with_history
 from cbl_assets.study.yardstick.totals import combined
-
-_CONFIDENCE = 0.9
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,6 @@ def interval_around_zero(centre: float, spread: float, freedom: float) -> tuple[
 
     spread = max(spread, 1e-9)
     below_zero = stdtr(freedom, -centre / spread)
-    start = np.clip((1 - _CONFIDENCE) / 2, below_zero - _CONFIDENCE, below_zero)
-    low, high = centre + spread * stdtrit(freedom, np.clip([start, start + _CONFIDENCE], 1e-6, 1 - 1e-6))
+    start = np.clip((1 - CONFIDENCE) / 2, below_zero - CONFIDENCE, below_zero)
+    low, high = centre + spread * stdtrit(freedom, np.clip([start, start + CONFIDENCE], 1e-6, 1 - 1e-6))
     return min(float(low), 0), max(float(high), 0)

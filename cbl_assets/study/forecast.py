@@ -6,8 +6,8 @@ import numpy as np
 
 from cbl_assets.core.arrays import Floats
 from cbl_assets.settlement.masked import mean_where, ratio_or
+from cbl_assets.study import CONFIDENCE
 
-CONFIDENCE = 0.9
 LEAST_EVENTS = 3  # for a measured range
 _USUAL_PRIOR_EVENTS, _MOST_PRIOR_EVENTS = 3.0, 100.0
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbl_assets.core.arrays import Floats
+from cbl_assets.study.auto import LEAST_COVERAGE
 from cbl_assets.study.responses import Earnings
 
-_LEAST_COVERAGE = 0.95  # of the best method's: accuracy on the easy meters is no reason to leave the others unpaid
 _LEAST_RECEIVED = 0.5  # of what was earned
 _DOUBTED_BIAS = 0.04  # of the load
 _LUCK_SPREADS = 1.645
@@ -29,7 +29,7 @@ class Option:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class RankedOption:
     option: Option
     overpaid: float | None = None
     underpaid: float | None = None
@@ -39,7 +39,7 @@ class Verdict:
     recommended: bool = False
 
 
-def judge(options: Sequence[Option], cases: Sequence[Earnings], margin: float) -> list[Verdict]:
+def judge(options: Sequence[Option], cases: Sequence[Earnings], margin: float) -> list[RankedOption]:
     """Best first. `cases` are the likeliest earnings, the low and the high; `margin` is the `Estimate`'s.
 
     Overpayment and underpayment count alike. The best is recommended only if it is clearly better than the terms in
@@ -69,7 +69,7 @@ def judge(options: Sequence[Option], cases: Sequence[Earnings], margin: float) -
     in_use = next((at for at, option in enumerate(options) if option.in_use), best)
     wins = near_best[best] and (sum(near_best) == 1 if in_use == best else clearly_better(best, in_use))
     return [
-        Verdict(
+        RankedOption(
             options[at],
             float(overpaid[0, at].sum()),
             float(underpaid[0, at].sum()),
@@ -83,7 +83,7 @@ def judge(options: Sequence[Option], cases: Sequence[Earnings], margin: float) -
 
 
 def _objection(option: Option, doubted: bool, best_coverage: float, stingy: bool) -> str | None:
-    if option.coverage < _LEAST_COVERAGE * best_coverage:
+    if option.coverage < LEAST_COVERAGE * best_coverage:
         return "serves too few meters"
     if doubted:
         return f"{'over' if option.bias > 0 else 'under'}states the response by {abs(option.bias):.0%} of the load"

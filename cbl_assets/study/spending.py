@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbl_assets.core.arrays import Bools, Floats, Ints
+from cbl_assets.study import CONFIDENCE
 from cbl_assets.study.responses import Earnings, Responses, Signs, fit_responses
 from cbl_assets.study.yardstick.meters import Shared, Usual
 
-_CONFIDENCE = 0.9
 _LEAST_KNOWN_SHARE = 0.5  # of the load, for the meters with a yardstick to speak for the rest
 _LEAST_SHARED = 0.3  # of the total's spread: meters always err together a little
 
@@ -71,7 +71,7 @@ def estimate_responses(sample: Signs, shared: Shared) -> Estimate | None:
     # A few meters' total has few large errors to learn from, so the meters' own spreads are a floor.
     spread = max(shared.spread, own_spread)
     fitted = fit_responses(known, max(np.sqrt(spread**2 - own_spread**2), _LEAST_SHARED * spread))
-    margin = stdtrit(min(shared.days, 20), (1 + _CONFIDENCE) / 2) * spread * size
+    margin = stdtrit(min(shared.days, 20), (1 + CONFIDENCE) / 2) * spread * size
     low, high = max(seen - margin, 0), max(seen, 0) + margin
     earnings = fitted.earnings(known)
     sureness = max(fitted.nobody, _clarity(earnings) ** 2)

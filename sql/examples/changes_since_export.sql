@@ -1,5 +1,6 @@
--- What has changed since the last `cbl export`? One row per payment with unbilled entries: what billing has, what the
--- next batch adds, and why. A capacity payment has a period in place of an event.
+-- What has changed since the last `cbl export`?
+-- One row per payment with unbilled entries: what billing has, what the next batch adds, and why.
+-- A capacity payment has a period in place of an event.
 select
     event_id,
     period_first,

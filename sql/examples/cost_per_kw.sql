@@ -1,5 +1,6 @@
--- What did a kW cost in each event? The kW are the mean delivery over the event by the paid method, so they carry its
--- error: read them with the 90% interval in `event_impacts`. Held meters and capacity payments are left out.
+-- What did a kW cost in each event?
+-- The kW are the mean delivery over the event by the paid method, so they carry its error: read them with the 90%
+-- interval in `event_impacts`. Held meters and capacity payments are left out.
 with delivered as (
     select event_id, sum(delivered_kwh) as delivered_kwh
     from settlements

@@ -4,9 +4,10 @@
 with totals as (
     select
         event_id,
-        count(*) filter (amount > 0) as paid_meters,
-        sum(reduction_kwh) filter (status <> 'held') as reduction_kwh
-    from settlements
+        count(*) filter (coalesce(s.amount, r.amount) > 0) as paid_meters,
+        sum(reduction_kwh) filter (s.status <> 'held') as reduction_kwh
+    from settlements as s
+    left join (from resource_settlements where is_named) as r using (event_id, resource_id)
     group by event_id
 )
 

@@ -1,6 +1,8 @@
 -- Which events were corrected after their first booking, why, and by how much?
+-- `meters` counts a named resource as one.
 with corrections as (
-    select event_id, reason, recorded_at::date as recorded_on, entry_id, meter_id, amount
+    select event_id, reason, recorded_at::date as recorded_on, entry_id, amount,
+        coalesce(meter_id, resource_id) as payee
     from ledger
     where reason <> 'settled'
 )
@@ -9,7 +11,7 @@ select
     recorded_on,
     event_id,
     reason,
-    count(distinct meter_id) as meters,
+    count(distinct payee) as meters,
     sum(greatest(amount, 0)) as added_amount,
     sum(least(amount, 0)) as taken_back_amount,
     sum(amount) as net_amount

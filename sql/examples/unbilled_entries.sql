@@ -1,5 +1,6 @@
 -- What will the next `cbl export` bill?
-select event_id, count(*) as entries, count(distinct meter_id) as meters, sum(amount) as amount
+-- `meters` counts a named resource as one. Capacity payments have no event.
+select event_id, count(*) as entries, count(distinct coalesce(meter_id, resource_id)) as meters, sum(amount) as amount
 from ledger
 where batch is null
 group by event_id

@@ -1,5 +1,6 @@
--- Who was not paid, and why? One row per payment that is zero or held. A member of a named resource is left out, since
--- its resource is paid in its place. A meter that took no part in an event has no row: `cbl explain` says why.
+-- Who was not paid, and why?
+-- One row per payment that is zero or held. A member of a named resource is left out, since its resource is paid in
+-- its place. A meter that took no part in an event has no row: `cbl explain` says why.
 with payments as (
     select event_id, resource_id as payee, status, amount, reason, zero_reason, delivered_kwh
     from settlements

@@ -56,7 +56,7 @@ select
     end as amount_at_stake,
     case
         when closed then 'Nothing: the event is closed.'
-        when contains(reason, '`cbl release --meter`') then format(
+        when contains(reason, '`cbl release --meter`') then format(  -- quality/holds.py ends its reasons so
             'Send corrected readings, or accept these: `cbl release {} --meter {} --why TEXT`.',
             if(release_first = release_last, release_last::varchar, concat(release_first, '/', release_last)),
             typed_id

@@ -136,7 +136,7 @@ def test_a_period_that_waits_for_other_baselines_is_not_shown_as_settled(site):
     with open_instance(Folder(site.root)) as instance:
         materialise(site, instance, "feeds_job")
         backfill(site, instance, "days_job", day(0), day(15))
-        with pytest.raises(CblError, match=f"{day(10)} must wait: other events of its payment period"):
+        with pytest.raises(CblError, match=f"{day(10)} must wait: other events of its netting period"):
             materialise(site, instance, "events_job", day(10))
         assert not instance.get_materialized_partitions(dg.AssetKey("ledger"))
         assert backfill(site, instance, "events_job", day(10), day(14)).success

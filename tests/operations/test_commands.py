@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
-from cbl_assets.baselines.registry import NAMES, STATED
+from cbl_assets.baselines.registry import NAMES
 from cbl_assets.core.frozen import parse
 from cbl_assets.core.programme import Programme
-from cbl_assets.core.settings import Settings
+from cbl_assets.core.settings import STATED_METHODS, Settings
 from tests.support.programmes import Site, cbl, day, shaped
 
 ODD_IDS = ["=1+1", "-7", "@sum", "O'Neil; drop table ledger", "007"]
@@ -138,7 +138,7 @@ def test_export_bills_each_entry_once_and_keeps_ids_as_text(odd, tmp_path):
 def test_methods_lists_every_method_and_the_users_own(site):
     site.configure(**{"methods.mine": {"base": "nyiso", "x": 3}})
     listed = {method["name"]: method for method in json.loads(site.cbl("methods", "--json").output)}
-    assert list(listed) == [*NAMES, *STATED, "auto", "mine"]
+    assert list(listed) == [*NAMES, *STATED_METHODS, "auto", "mine"]
     assert (listed["mine"]["settings"]["x"], listed["control_group"]["needs"]) == (3, ["history", "controls"])
     assert "x=3" in site.cbl("methods", "mine").output
 

@@ -86,6 +86,11 @@ def test_with_real_events_the_ranking_is_theirs(reported):
     ]
 
 
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_the_first_line_is_whole_since_the_list_of_examples_shows_only_that(example):
+    assert example.read_text().splitlines()[0].endswith(("?", ".", ")"))
+
+
 def test_no_cost_is_made_up_from_the_what_if_test(marts):
     ranking = marts.empty(*SPENDING_TABLES).example("which_method_and_rule")
     assert {(row["basis"], row["estimated_cost"]) for row in ranking} == {("what-if test", None)}

@@ -1,4 +1,4 @@
-"""The marts say why a payment is zero and which batch an entry is in, and a statement follows a netted period."""
+"""The marts say why a payment is zero and which batch an entry is in, and a statement follows a netting period."""
 
 from decimal import Decimal
 

@@ -16,7 +16,7 @@ def _held(review: Review) -> Finding | None:
     each = " ".join(describe_held(held, review.programme.settings.program.currency) for held in causes)
     message = (
         f"{counted(len(subjects), 'payment')} held, in {count_occasions(events)} ({some(events, ', ')}): {each} "
-        "Each settles by itself once good data comes. The mart `payment_holds` lists them all."
+        "The mart `payment_holds` lists them all."
     )
     return Finding("payments_held", "warning", subjects, message)
 

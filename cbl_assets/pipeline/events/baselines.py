@@ -17,7 +17,7 @@ from cbl_assets.core.clock import DAY
 from cbl_assets.core.errors import CblError
 from cbl_assets.core.events import Event, Window
 from cbl_assets.core.programme import Programme
-from cbl_assets.core.settings import Terms, fingerprint
+from cbl_assets.core.settings import PERIOD_RULES, Terms, fingerprint
 from cbl_assets.core.words import counted
 from cbl_assets.pipeline.events.event_terms import terms_of_event
 from cbl_assets.pipeline.events.measure import Measure
@@ -34,7 +34,6 @@ from cbl_assets.quality.payment_checks import SHOWN_DAYS
 from cbl_assets.settlement.evidence import EVIDENCE_DAYS
 from cbl_assets.settlement.gaming import ADJUSTMENT_HOURS, GAMING_DAYS
 from cbl_assets.settlement.periods import period_of
-from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.auto import CLUSTER_DAYS, Choice
 from cbl_assets.warehouse.appender import append_all
 from cbl_assets.warehouse.columns import to_numpy

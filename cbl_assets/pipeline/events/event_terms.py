@@ -3,9 +3,8 @@
 from datetime import date
 
 from cbl_assets.core.holidays import days_off
-from cbl_assets.core.settings import Terms
+from cbl_assets.core.settings import GRID_SETTINGS, PERIOD_RULES, Terms
 from cbl_assets.pipeline.terms import payment_terms
-from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import ProgramOnCalendar
 from cbl_assets.warehouse.payments.event_runs import read_run, read_runs
@@ -22,7 +21,6 @@ from cbl_assets.warehouse.payments.terms import (
 _NETTING = ("rule", "period", "confidence", "min_reduction_kwh", "max_payment", "group_size", "group_by")
 # These cannot go with netting, or decide how all of a period's events are added up.
 _NETTING_FORM = ("per", "curve", "held_members")
-_GRID = ("timezone", "interval_minutes")
 # An `auto` setting looks at a year of proxy days before the period, and each of those at up to a year of history.
 _YEARS_READ = range(-3, 2)
 
@@ -42,7 +40,7 @@ def terms_of_event(settings: Terms, warehouse: Warehouse, event_id: str, day: da
 def _billed_before(settings: Terms, warehouse: Warehouse, day: date) -> Terms | None:
     """Unless the warehouse was rebuilt on another grid, to which those terms do not apply."""
     billed = billed_terms(warehouse, day)
-    same_grid = billed and all(getattr(billed.program, key) == getattr(settings.program, key) for key in _GRID)
+    same_grid = billed and all(getattr(billed.program, key) == getattr(settings.program, key) for key in GRID_SETTINGS)
     return billed if same_grid else None
 
 

@@ -13,13 +13,12 @@ import pyarrow.compute as pc
 from cbl_assets.core.arrays import Bools, Floats, Ints
 from cbl_assets.core.errors import UsageError
 from cbl_assets.core.frozen import parse
-from cbl_assets.core.settings import Rule, SettlementSettings
+from cbl_assets.core.settings import PERIOD_RULES, Rule, SettlementSettings
 from cbl_assets.pipeline.events.paid_together import Pool
 from cbl_assets.pipeline.events.tariffs import is_member
 from cbl_assets.pipeline.studies.replay import Replay
 from cbl_assets.pipeline.studies.replayed_rates import ReplayedRates
 from cbl_assets.settlement.periods import period_of
-from cbl_assets.settlement.rules import PERIOD_RULES
 from cbl_assets.study.options import Option
 from cbl_assets.study.spending import Paid
 from cbl_assets.warehouse.columns import positions, to_arrow, to_numpy

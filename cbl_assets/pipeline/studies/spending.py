@@ -18,7 +18,7 @@ from cbl_assets.pipeline.samples import frame_of
 from cbl_assets.pipeline.studies.options import cost_options
 from cbl_assets.pipeline.studies.past_events import past_events
 from cbl_assets.pipeline.studies.replay import Replay, days_needed
-from cbl_assets.study.options import Verdict, judge
+from cbl_assets.study.options import RankedOption, judge
 from cbl_assets.study.proxy_days import STUDY_DAYS
 from cbl_assets.study.responses import Earnings, Responses, Signs
 from cbl_assets.study.spending import Estimate, Paid, estimate_responses, signs_of
@@ -87,11 +87,11 @@ def estimate_spending(programme: Programme, warehouse: Warehouse, month: date) -
         if estimate:
             earnings = [part.earnings(signs) for part in (estimate.likeliest, estimate.low, estimate.high)]
             figures = _ranges(totals, estimate, earnings, paid.amount.sum(axis=1), claiming, scale)
-            verdicts = judge(options, earnings, estimate.margin)
+            ranking = judge(options, earnings, estimate.margin)
         else:
             figures = {"conclusive": False, "note": _NO_YARDSTICK if paid.worth.any() else _NO_PRICE}
-            verdicts = [Verdict(option) for option in options]
-        store_spending(warehouse, as_of, totals | counts | figures, (_option_row(one, scale) for one in verdicts))
+            ranking = [RankedOption(option) for option in options]
+        store_spending(warehouse, as_of, totals | counts | figures, (_option_row(one, scale) for one in ranking))
 
 
 def _paid(claims: pa.Table, keys: Ints, events: int) -> Paid:
@@ -159,16 +159,16 @@ def _ranges(
     }
 
 
-def _option_row(verdict: Verdict, scale: float) -> dict[str, object]:
-    option = verdict.option
+def _option_row(ranked: RankedOption, scale: float) -> dict[str, object]:
+    option = ranked.option
     money = {
         "paid": option.cost - option.waiting,
         "waiting": option.waiting,
-        "overpaid": verdict.overpaid,
-        "underpaid": verdict.underpaid,
+        "overpaid": ranked.overpaid,
+        "underpaid": ranked.underpaid,
     }
     return (
         {name: getattr(option, name) for name in ("method", "rule", "threshold_rate", "in_use", "coverage", "bias")}
         | {name: None if amount is None else float(amount * scale) for name, amount in money.items()}
-        | {name: getattr(verdict, name) for name in ("doubted", "objection", "near_best", "recommended")}
+        | {name: getattr(ranked, name) for name in ("doubted", "objection", "near_best", "recommended")}
     )

@@ -113,9 +113,11 @@ def events_under_other_ids(warehouse: Warehouse) -> dict[str, str]:
     return dict(warehouse.rows("select event_id, listed_id from events where listed_id <> event_id order by day"))
 
 
-def booked_id(warehouse: Warehouse, name: str) -> str:
-    """The id of the event that is booked by a name, or else listed by it."""
-    query = "select event_id from events where $name in (event_id, listed_id) order by event_id <> $name, day desc"
+def booked_id(warehouse: Warehouse, name: str, *, as_listed: bool = False) -> str:
+    """The id of the event that is booked by a name, or else the latest listed by it. `as_listed` turns that round."""
+    preferred = "listed_id" if as_listed else "event_id"
+    query = f"""select event_id from events where $name in (event_id, listed_id)
+        order by {preferred} is distinct from $name, day desc"""
     return warehouse.value(query, name=name) or name
 
 

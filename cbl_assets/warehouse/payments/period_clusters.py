@@ -1,4 +1,4 @@
-"""The clusters by which a settlement period's groups are formed. A period is known by the day of its first event."""
+"""The clusters by which a netting period's groups are formed. A period is known by the day of its first event."""
 
 from collections.abc import Iterable
 from datetime import date

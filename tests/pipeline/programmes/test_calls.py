@@ -151,6 +151,9 @@ def test_standby_generators_are_paid_against_zero_once_their_size_is_known(tmp_p
     assert paid(site.work(), "A") == {"m0": 5, "m1": 6, "m2": 7, "m3": "estimated_readings"}
     site.configure(quality={"spike_floor_kw": 100})
     assert paid(site.work(restate=day(0)), "A")["m3"] == 90
+    site.settings["quality"].pop("spike_floor_kw")
+    site.configure(baseline={"method": "generator"}, **{"methods.generator": {"base": "zero"}})
+    assert paid(site.work(restate=day(0)), "A") == {"m0": 5, "m1": 6, "m2": 7, "m3": "estimated_readings"}
 
 
 def test_an_event_under_the_first_gb_bl01_keeps_its_amount_until_restated(tmp_path):

@@ -45,3 +45,14 @@ def test_a_forecast_follows_each_called_meters_record(tmp_path):
     assert "assumes" in said
     assert site.ledger() == before
     assert "Did you mean next?" in site.cbl("forecast", "--event", "nxt", "--out", tmp_path / "other.csv").output
+
+
+def test_an_id_that_is_used_again_means_the_coming_event(site):
+    site.readings(shaped(2, 18))
+    call(site, f"E1,{span(14)}")
+    site.work()
+    call(site, f"E1,{span(200)}")
+    site.work().cbl("release", "--file", "events.csv", "--why", "A new season.")
+    rows, said = forecast(site.work(), "E1")
+    assert {row["interval_start"][:10] for row in rows} == {"2024-10-18"}
+    assert "on 2024-10-18" in said

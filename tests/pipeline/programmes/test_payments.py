@@ -1,6 +1,7 @@
 """Prices, resources, curves and capacity, through the ledger. Meters use 2 kWh in each event hour, at 0.50 a kWh."""
 
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -163,6 +164,17 @@ def test_resources_and_capacity_from_a_dry_run_to_a_closed_month(season, tmp_pat
     assert season.marts(f"{resources} order by 1") == [("R", 4, 2, 0.5, 1), ("m2", 4, 1, 0.25, 0.5), ("m3", 2, 4, 2, 2)]
     assert season.marts("select count(*), count(amount) from settlements") == [(4, 2)]
     assert season.marts("select meters, amount::double from events") == [(4, 3.5)]
+    examples = {
+        name: json.loads(season.cbl("sql", name, "--json").output)
+        for name in ("payments_by_segment", "payments_by_event", "unbilled_entries")
+    }
+    assert [
+        (row["segment"], row["meters"], float(row["settled_amount"])) for row in examples["payments_by_segment"]
+    ] == [
+        (None, 2, 2.5),
+        ("(named resources)", 2, 1),
+    ]
+    assert (examples["payments_by_event"][0]["paid_meters"], examples["unbilled_entries"][0]["meters"]) == (4, 3)
     assert "Capacity" in (season.root / "published" / "report.html").read_text()
 
     for arguments, words in (
