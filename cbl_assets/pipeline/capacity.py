@@ -1,5 +1,6 @@
 """The `capacity_settlements` asset: each resource's payment for each period, from the events settled in it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -73,16 +74,30 @@ def first_day_on_other_terms(programme: Programme, warehouse: Warehouse) -> date
 
 def _periods(programme: Programme, warehouse: Warehouse) -> list[Period]:
     """Those already fixed, and any others from the first reading to the last finished day."""
-    periods, settings = stored.fixed_periods(warehouse), programme.settings.capacity
+    fixed, settings = stored.fixed_periods(warehouse), programme.settings.capacity
     span, finished = data_span(warehouse), last_finished_day(warehouse)
     if settings is None or span is None or finished is None:
-        return periods
+        return fixed
     # A file that could not be used may hold an event, and then the period is not one without any.
-    can_end = not has_unusable_list(warehouse)
+    periods, can_end = list(fixed), not has_unusable_list(warehouse)
     for first, last in set(filter(None, (period_of(day, settings.period) for day in days_from(span[0], finished)))):
-        if not any(first <= other.last and other.first <= last for other in periods):
-            periods.append(Period(first, last, settings, is_over=can_end and last <= finished))
+        for start, end in _spans_outside(first, last, fixed):
+            if (start, end) == (first, last):
+                periods.append(Period(first, last, settings, is_over=can_end and last <= finished))
+            elif start <= finished and end >= span[0]:
+                periods.append(Period(start, end, settings, is_over=False, is_remnant=True))
     return sorted(periods, key=lambda period: period.first)
+
+
+def _spans_outside(first: date, last: date, periods: list[Period]) -> Iterator[tuple[date, date]]:
+    """The parts of a span that none of some periods, in order, covers."""
+    for period in periods:
+        if period.first <= last and period.last >= first:
+            if first < period.first:
+                yield first, period.first - DAY
+            first = period.last + DAY
+    if first <= last:
+        yield first, last
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,13 +132,22 @@ class _Reckoning:
     def _midnights(self) -> list[int]:
         return [self.clock.day_start(day) for day in days_from(self.period.first, self.period.last + DAY)]
 
+    def _by_site(self, rows: pa.Table) -> pa.Table:
+        """A mean delivery is paid for the whole period, so an exchanged meter's goes to its successor, once."""
+        if self.period.settings.basis != "delivered":
+            return rows
+        exchanged, ids = stored.successors(self.warehouse, self.period.last), rows["resource_id"].cast(pa.string())
+        old_ids, new_ids = (exchanged[name].cast(pa.string()).combine_chunks() for name in ("old_id", "new_id"))
+        site_ids = pc.coalesce(new_ids.take(pc.index_in(ids, old_ids)), ids)
+        return rows.drop_columns("resource_id").append_column("resource_id", site_ids)
+
     @cached_property
     def _commitments(self) -> pa.Table:
-        return commitments_between(self.warehouse, self._midnights[0], self._midnights[-1])
+        return self._by_site(commitments_between(self.warehouse, self._midnights[0], self._midnights[-1]))
 
     @cached_property
     def _calls(self) -> pa.Table:
-        return stored.calls_in(self.warehouse, self.period.first, self.period.last)
+        return self._by_site(stored.calls_in(self.warehouse, self.period.first, self.period.last))
 
     @cached_property
     def _enrolled(self) -> pa.ChunkedArray:
@@ -131,7 +155,7 @@ class _Reckoning:
 
     @cached_property
     def _earlier(self) -> pa.Table:
-        rows = stored.latest_before(self.warehouse, self.period.first)
+        rows = self._by_site(stored.latest_before(self.warehouse, self.period.first))
         return rows if self.period.settings.no_events == "carry" else rows.slice(0, 0)
 
     @cached_property
@@ -159,16 +183,24 @@ class _Reckoning:
         hours, committed_kwh = power.over(self._midnights[0], self._midnights[-1])
         committed_kw = ratio_or(committed_kwh, hours, np.nan)
         called_hours, called_kwh = np.zeros((2, count))
-        for event_id in pc.unique(calls["event_id"]).to_pylist():
-            starts = np.array(interval_starts(self.warehouse, event_id))
-            called = self._called[to_numpy(pc.equal(calls["event_id"], event_id))]
-            called_hours[called] += len(starts) / self.clock.slots_per_hour
-            called_kwh[called] += power.at(starts)[called].sum(axis=1) / self.clock.slots_per_hour
+        for start, called in self._called_by_interval():
+            called_hours[called] += 1 / self.clock.slots_per_hour
+            called_kwh[called] += power.at(np.array([start]))[called, 0] / self.clock.slots_per_hour
         delivered_kwh = np.bincount(self._called, to_numpy(calls["delivered_kwh"]), count).astype(float)
         price, last = self._price(power, committed_kw), self._last
         return Standing(
             committed_kw, price, called_hours, delivered_kwh, called_kwh, last("share"), last("quantity_kw")
         )
+
+    def _called_by_interval(self) -> Iterator[tuple[int, Ints]]:
+        """Events in two zones can call a resource's members at once, and then the interval counts once."""
+        callers: dict[int, list[Ints]] = defaultdict(list)
+        for event_id in pc.unique(self._calls["event_id"]).to_pylist():
+            called = self._called[to_numpy(pc.equal(self._calls["event_id"], event_id))]
+            for start in interval_starts(self.warehouse, event_id):
+                callers[start].append(called)
+        for start, each in callers.items():
+            yield start, each[0] if len(each) == 1 else np.unique(np.concatenate(each))
 
     def _last(self, column: str) -> np.ndarray:
         earlier = self._earlier
@@ -188,6 +220,10 @@ class _Reckoning:
     def _holds(self, standing: Standing, paid: CapacityPayments) -> Iterator[tuple[Bools, Texts | str]]:
         """The first that applies is the reason."""
         settings, uncalled = self.period.settings, standing.called_hours == 0
+        yield (
+            np.full(len(uncalled), self.period.is_remnant),
+            "partial_period: capacity.period puts these days in a period of which the rest is settled already",
+        )
         yield (
             uncalled & ~to_numpy(pc.is_in(self._resources, self._enrolled)),
             "no_members: no meter of this resource is enrolled in the period; check resource_id in commitments.csv",

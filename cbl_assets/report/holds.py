@@ -32,6 +32,7 @@ HOLDS = {
     "overlapping_events": "the meter is listed in two events at the same time",
     "event_held": "one of the period's events is on hold",
     "resource_changed": "the resource's meters took part in an event under another name, which needs checking",
+    "partial_period": "the periods have been changed, and these days do not yet make up a whole one",
     "no_members": "no meter of the resource is enrolled",
     "no_share_to_carry": "there is no earlier period whose result could be carried on",
     "no_period": "the event is not in any netting period yet",

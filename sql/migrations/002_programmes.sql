@@ -37,7 +37,8 @@ create table supplied_baselines (
     meter_id varchar not null,
     day date not null,
     kwh double[] not null,
-    modified_ns bigint not null  -- of the file when it first gave these values; the latest wins
+    step_minutes smallint not null,  -- the file's own interval
+    modified_ns bigint[] not null    -- of the file when it first gave each value; the latest wins
 );
 
 alter table event_runs add column direction tinyint default 1;  -- -1 for a turn-up event

@@ -79,6 +79,8 @@ select
         when cause = 'no_commitment' then 'Give the commitment in feeds/commitments.csv, then `cbl run`.'
         when cause = 'no_weather' then 'Send the weather reports, then `cbl run`.'
         when cause = 'no_controls' then 'List more control meters and send their readings, then `cbl run`.'
+        when cause = 'resource_unverifiable'
+            then format('Choose another settlement.rule, or remove the resource_id, then `cbl run --restate {}`.', day)
         when cause in ('no_period', 'no_threshold_rate') then format('Change cbl.toml, then `cbl run --restate {}`.', day)
         else 'Put right what the reason names, then `cbl run`.'
     end as clears_with
@@ -93,7 +95,13 @@ select
     split_part(reason, ':', 1) as cause,
     reason,
     price_per_kw * coalesce(committed_kw, quantity_kw) as amount_at_stake,
-    if(closed, 'Nothing: the period is closed.', 'Put right what the reason names, then `cbl run`.') as clears_with
+    case
+        when closed then 'Nothing: the period is closed.'
+        when starts_with(reason, 'partial_period') then format(
+            'List {}/{} as a period of its own in capacity.period, then `cbl run`.', period_first, period_last
+        )
+        else 'Put right what the reason names, then `cbl run`.'
+    end as clears_with
 from capacity_settlements
 cross join (select max(value ->> '$')::date as closed_through from state where name = 'closed_through')
 where status = 'held'

@@ -273,3 +273,16 @@ def test_a_restore_does_not_bill_corrections_to_books_that_were_closed(site, way
         succeed(site, "close", day(17))
     assert export(site).status == 0
     assert paid(site) == DUE | ({("E17", "m2"): Decimal("2.50")} if way_out == "close" else {})
+
+
+def test_a_rebuilt_warehouse_does_not_take_a_new_seasons_event_for_the_billed_one_of_that_id(site):
+    kwh = shaped(3, 150)
+    kwh[:, 148, 16:20] = 1.5
+    shutil.rmtree(site.root / "warehouse")
+    (site.root / "feeds/meter/fix.csv").unlink()
+    site.readings(kwh, ids=METERS, days=range(135, 150))
+    site.events(E15=f"{day(148)} 16:00,{day(148)} 20:00,,")
+    assert "Exports wait" in export(site.work()).output
+    succeed(site, "reconcile", "--keep")
+    assert export(site).status == 0
+    assert paid(site) == DUE | {(f"E15@{day(148)}", meter): 1 for meter in METERS}

@@ -1,6 +1,6 @@
 """Which row of the events file is which known event. An event is what happened, whatever the file calls it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -107,10 +107,13 @@ def _of_earlier_seasons(
     return [event for event in past if event.listed_id is None] + ([] if one_row_taken_out else long_ago)
 
 
-def under_booked_ids(comparison: Comparison, known: Sequence[KnownEvent], clock: Clock) -> list[tuple[Event, str]]:
+def under_booked_ids(
+    comparison: Comparison, known: Sequence[KnownEvent], billed_days: Mapping[str, date], clock: Clock
+) -> list[tuple[Event, str]]:
     """Each row under the id that it is booked by, with the id that the file gives it.
 
     A measured event keeps its id for good. Any other takes the file's, with its date added if that one is taken.
+    So it is, after a restore, if the id was billed for a day far from the row's.
     """
     taken = {event.event.event_id for event in known if event.measured or event in comparison.earlier_seasons}
     named = []
@@ -118,7 +121,9 @@ def under_booked_ids(comparison: Comparison, known: Sequence[KnownEvent], clock:
         if same and same.measured:
             event_id = same.event.event_id
         else:
-            event_id = _free_id(row.event_id, Window.of(row, clock).day, taken)
+            day = Window.of(row, clock).day
+            far = {name for name, billed in billed_days.items() if abs(billed - day).days > _NEAR_DAYS_AMONG_OTHERS}
+            event_id = _free_id(row.event_id, day, taken | far)
             taken.add(event_id)
         named.append((replace(row, event_id=event_id), row.event_id))
     return named

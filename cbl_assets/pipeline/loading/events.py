@@ -14,6 +14,7 @@ from cbl_assets.pipeline.loading.holds import OTHER_UNIT_TIMES, hold, lacks_colu
 from cbl_assets.pipeline.loading.listing import FeedFile
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.days import last_finished_day
+from cbl_assets.warehouse.payments.billed_terms import billed_event_days
 from cbl_assets.warehouse.payments.events import KnownEvent, known_events, replace_events
 
 
@@ -29,7 +30,8 @@ def load_events(programme: Programme, warehouse: Warehouse, file: FeedFile) -> i
         _hold_if_doubtful(file, comparison, clock, finished)
         _hold_if_far_dearer(file, comparison, known, programme.settings.settlement.price_per_kwh)
     kept = [(event.event, None) for event in comparison.earlier_seasons]
-    replace_events(warehouse, clock, known, [*under_booked_ids(comparison, known, clock), *kept])
+    rows = under_booked_ids(comparison, known, billed_event_days(warehouse), clock)
+    replace_events(warehouse, clock, known, [*rows, *kept])
     return len(listed.events)
 
 

@@ -24,13 +24,20 @@ from cbl_assets.warehouse.columns import to_lists, to_numpy
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.meter_keys import Numbering
 from cbl_assets.warehouse.feeds.replies import ids_used_as_before, lost_replies, replace_replies
-from cbl_assets.warehouse.feeds.schedules import far_dearer_prices, has_prices, lost_rows, replace_schedule
-from cbl_assets.warehouse.feeds.supplied import replace_with_supplying, stage_supplied
+from cbl_assets.warehouse.feeds.schedules import (
+    amount_of_capacity,
+    far_dearer_prices,
+    has_commitment_prices,
+    has_prices,
+    lost_rows,
+    replace_schedule,
+)
+from cbl_assets.warehouse.feeds.supplied import replace_with_supplying, stage_supplied, unclear_correction
 
 
 def _cut_off(lost: int, used: int, what: str) -> str:
     return (
-        f"it leaves out {lost:,} of the {counted(used, what)} that payments rest on, so it may be cut off. "
+        f"it leaves out {lost:,} of the {counted(used, what)} that payments rest on, or will, so it may be cut off. "
         "Keep the old rows when you add new ones."
     )
 
@@ -78,6 +85,9 @@ def load_commitments(programme: Programme, warehouse: Warehouse, file: FeedFile)
     lost = lost_rows(warehouse, "commitments", rows)
     if is_much(lost.lost, lost.used):
         hold(file, _cut_off(lost.lost, lost.used, "commitment"), lost.amount)
+    if rows and rows["price_per_kw"].null_count == len(rows) and has_commitment_prices(warehouse):
+        cause = "it no longer gives any price_per_kw, so capacity.price_per_kw would apply. Put the prices back."
+        hold(file, cause, amount_of_capacity(warehouse))
     replace_schedule(warehouse, "commitments", rows)
     return len(rows)
 
@@ -93,6 +103,12 @@ def load_supplied(programme: Programme, warehouse: Warehouse, file: FeedFile, fi
         raise FeedError(f"Meter {fault['meter_id']}: {fault['cause']}", line=fault["line"])
     if rows.counts[0] and is_much(lost.lost, lost.used):
         hold(file, _cut_off(lost.lost, lost.used, "meter-day"), lost.amount)
+    if unclear := unclear_correction(warehouse, file_id):
+        meter_id, day, minutes = unclear
+        raise FeedError(
+            f"Meter {meter_id} on {day}: another file gives this baseline every {minutes} minutes, and this one "
+            f"corrects only part of a {programme.clock.interval_minutes}-minute interval. Give all of its values."
+        )
     replace_with_supplying(warehouse, file_id, file.modified_ns)
     return rows.counts[0]
 
@@ -107,5 +123,16 @@ def _on_the_grid(rows: MeterRows) -> Iterator[pa.Table]:
             precedence = np.unique(to_numpy(given["revised_at"].fill_null(0)), return_inverse=True)[1]
             # With no history to show a meter's usual interval, the stamps alone decide.
             reports = Reports(meter, precedence, given.append_column("meter_step", given["step_minutes"]))
-            kwh = merge_day(reports, len(keys), len(clock.wall_slots(day)), clock.interval_minutes).kwh
-            yield pa.table({"meter_id": rows.keys.ids.take(keys), "day": [day] * len(keys), "kwh": to_lists(kwh)})
+            merged = merge_day(reports, len(keys), len(clock.wall_slots(day)), clock.interval_minutes)
+            step_minutes = np.full(len(keys), clock.interval_minutes)
+            np.minimum.at(step_minutes, meter, to_numpy(given["step_minutes"]))
+            yield pa.table(
+                {
+                    "meter_id": rows.keys.ids.take(keys),
+                    "day": [day] * len(keys),
+                    "kwh": to_lists(merged.kwh),
+                    "step_minutes": step_minutes,
+                    "step_known": np.bincount(meter, to_numpy(given["step_known"])) > 0,
+                    "has_partial": merged.has_partial,
+                }
+            )

@@ -23,7 +23,7 @@ _CURRENT = f"event_id in (select event_id from {_NAMES} semi join events using (
 
 @dataclass(frozen=True)
 class LostReplies:
-    """Of the replies to measured events, those that a new file lacks."""
+    """Of the replies to measured events, those that a new file lacks. If it adds nothing, coming events count too."""
 
     lost: int
     used: int
@@ -32,12 +32,17 @@ class LostReplies:
 
 
 def lost_replies(warehouse: Warehouse, rows: pa.Table) -> LostReplies:
+    adds = warehouse.value(
+        "select exists (select event_id, meter_id, takes_part from new "
+        "except select listed_id, meter_id, takes_part from replies)",
+        new=rows,
+    )
     counts = warehouse.rows(
         f"""with used as (
             select event_id, meter_id, (event_id, meter_id) not in (
                 select (n.event_id, meter_id) from new inner join {_NAMES} as n on new.event_id = n.listed_id
             ) as is_lost
-            from replies semi join event_runs using (event_id) where {_CURRENT}
+            from replies semi join {"event_runs" if adds else "events"} using (event_id) where {_CURRENT}
         )
         select count(*) filter (is_lost), count(*),
             (select count(*) from (select 1 from used group by event_id having bool_and(is_lost) and count(*) > 2)),

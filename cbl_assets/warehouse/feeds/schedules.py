@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.feeds.losses import amount_of_events
-from cbl_assets.warehouse.staleness import Reason, mark_events
+from cbl_assets.warehouse.staleness import Reason, has_capacity, mark_events
 
 Kind = Literal["prices", "commitments"]
 
@@ -16,6 +16,10 @@ _KEYS = {"prices": ("zone", "resource_id"), "commitments": ("resource_id",)}
 _REASONS = {"prices": Reason.PRICES, "commitments": Reason.COMMITMENTS}
 _OVERLAPS = "starts_at < $end and ends_at > $start"
 _EVENT_SPANS = "select event_id, epoch(starts_at)::bigint as first, epoch(ends_at)::bigint as last from events"
+# As a span of `lost_rows`: all that follows the capacity periods that are over, with the stake of the running one.
+_TIME_TO_COME = """select null, (select min(period_first) from capacity_settlements where status = 'provisional'),
+    coalesce((select max(ends_at) from capacity_periods), (select epoch(min(day))::bigint from days), 0),
+    9999999999"""
 
 
 @dataclass(frozen=True)
@@ -63,13 +67,33 @@ def replace_schedule(warehouse: Warehouse, kind: Kind, rows: pa.Table) -> None:
     warehouse.mark_changed(kind)
 
 
+def has_commitment_prices(warehouse: Warehouse) -> bool:
+    return bool(warehouse.value("select count(price_per_kw) from commitments"))
+
+
+def amount_of_capacity(warehouse: Warehouse) -> Decimal:
+    amount: Decimal = warehouse.value("select coalesce(sum(abs(amount)), 0) from capacity_settlements")
+    return amount
+
+
+def _adds_rows(warehouse: Warehouse, kind: Kind, rows: pa.Table) -> bool:
+    columns = ", ".join((*_KEYS[kind], "starts_at", "ends_at"))
+    query = f"select exists (select {columns} from new except select {columns} from {kind})"
+    return bool(warehouse.value(query, new=rows))
+
+
 def lost_rows(warehouse: Warehouse, kind: Kind, rows: pa.Table) -> LostRows:
+    """A cut takes the newest rows and adds none. So if a file adds none, rows that are yet to be used count too."""
+    may_be_cut = not _adds_rows(warehouse, kind, rows)
     same_key = " and ".join(f"new.{key} is not distinct from used.{key}" for key in _KEYS[kind])
-    periods = "union all select null, period_first, starts_at, ends_at from capacity_periods" * (kind == "commitments")
+    periods = ""
+    if kind == "commitments":
+        periods = "union all select null, period_first, starts_at, ends_at from capacity_periods"
+        periods += f" union all {_TIME_TO_COME}" if may_be_cut and has_capacity(warehouse) else ""
     lost, used, amount, events = warehouse.rows(
         f"""with spans as (
             select event_id, null::date as period_first, first, last
-            from ({_EVENT_SPANS}) semi join event_runs using (event_id)
+            from ({_EVENT_SPANS}) semi join {"events" if may_be_cut else "event_runs"} using (event_id)
             {periods}
         ), used as (
             select old.rowid as row, old.*, event_id, period_first,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 
 import pyarrow as pa
@@ -22,9 +23,11 @@ class LostBaselines:
 
 
 def stage_supplied(warehouse: Warehouse, file_id: int, days: Iterable[pa.Table]) -> LostBaselines:
-    """`days` have meter_id, day and a list of kwh."""
+    """`days` have the columns of the temporary table `supplying`."""
     warehouse.execute(
-        "create or replace temp table supplying as select meter_id, day, kwh from supplied_baselines limit 0"
+        """create or replace temp table supplying as
+        select meter_id, day, kwh, step_minutes, false as step_known, false as has_partial
+        from supplied_baselines limit 0"""
     )
     for rows in days:
         warehouse.append("supplying", rows)
@@ -44,30 +47,49 @@ def stage_supplied(warehouse: Warehouse, file_id: int, days: Iterable[pa.Table])
     return LostBaselines(*counts)
 
 
+def unclear_correction(warehouse: Warehouse, file_id: int) -> tuple[str, date, int] | None:
+    """A meter and day, with the step of another file that gives it, whose staged values may fill no whole interval."""
+    rows = warehouse.rows(
+        """select meter_id, day, old.step_minutes
+        from supplying as new inner join supplied_baselines as old using (meter_id, day)
+        where file_id <> $id and not step_known and (has_partial or new.step_minutes > old.step_minutes)
+        order by all limit 1""",
+        id=file_id,
+    )
+    return rows[0] if rows else None
+
+
 def replace_with_supplying(warehouse: Warehouse, file_id: int, modified_ns: int) -> None:
-    """A meter's day that has not changed keeps its rank, so that sending a file again undoes no correction."""
+    """A value that has not changed keeps its rank, so that sending a file again undoes no correction."""
     stored = "(select meter_id, day, kwh from supplied_baselines where file_id = $id)"
+    staged = "(select meter_id, day, kwh from supplying)"
     warehouse.execute(
         f"""create or replace temp table differing as
         select distinct meter_id, day
-        from (({stored} except from supplying) union all (from supplying except {stored}))""",
+        from (({stored} except {staged}) union all ({staged} except {stored}))""",
         id=file_id,
+    )
+    warehouse.execute(
+        """create or replace temp table ranked as
+        select $id, meter_id, day, new.kwh, new.step_minutes, [
+            if(old.kwh[place] = new.kwh[place], old.modified_ns[place], $modified)
+            for place in range(1, len(new.kwh) + 1)
+        ]
+        from supplying as new semi join differing using (meter_id, day)
+        left join (from supplied_baselines where file_id = $id) as old using (meter_id, day)""",
+        id=file_id,
+        modified=modified_ns,
     )
     warehouse.execute(
         """delete from supplied_baselines
         where file_id = $id and (meter_id, day) in (select (meter_id, day) from differing)""",
         id=file_id,
     )
-    warehouse.execute(
-        """insert into supplied_baselines
-        select $id, *, $modified from supplying semi join differing using (meter_id, day)""",
-        id=file_id,
-        modified=modified_ns,
-    )
+    warehouse.execute("insert into supplied_baselines from ranked")
     mark_events(
         warehouse, Reason.SUPPLIED, "exists (from differing as d where d.day between event_runs.day and last_day)"
     )
-    warehouse.execute("drop table supplying; drop table differing")
+    warehouse.execute("drop table supplying; drop table differing; drop table ranked")
     warehouse.mark_changed("supplied_baselines")
 
 
@@ -80,7 +102,7 @@ def supplied_in(warehouse: Warehouse, window: Window) -> pa.Table:
         if start in window.starts
     ]
     return warehouse.arrow(
-        """select meter_key, "interval", arg_max(kwh[place], (s.modified_ns, path)) as kwh
+        """select meter_key, "interval", arg_max(kwh[place], (s.modified_ns[place], path)) as kwh
         from supplied_baselines as s inner join cells using (day)
         inner join meter_keys using (meter_id) inner join feed_files using (file_id)
         where day between $first and $last and kwh[place] is not null group by all""",

@@ -30,10 +30,18 @@ class _BilledTerms(BaseModel, frozen=True):
     settings: dict[str, str]  # by terms_id
     event_days: list[_EventDay]
     capacity_periods: list[_CapacityPeriod]
+    days_by_event: dict[str, date]
 
 
 def terms_path(folder: Folder, number: int) -> Path:
     return folder.export_journal / f"batch-{number}-terms.json"
+
+
+def billed_event_days(warehouse: Warehouse) -> dict[str, date]:
+    """By id, the days of the events that the journal knows and this warehouse has not measured."""
+    days = warehouse.recall("billed_event_days") or {}
+    measured = set(warehouse.column("select event_id from fixed_terms")) if days else set()
+    return {event_id: date.fromisoformat(day) for event_id, day in days.items() if event_id not in measured}
 
 
 def write_billed_terms(warehouse: Warehouse, path: Path) -> None:
@@ -44,6 +52,8 @@ def write_billed_terms(warehouse: Warehouse, path: Path) -> None:
         {
             "settings": dict(warehouse.rows(f"from terms semi join ({days}) using (terms_id) order by all")),
             "event_days": warehouse.records(f"{days} order by day"),
+            "days_by_event": dict(warehouse.rows("select event_id, day from fixed_terms order by all"))
+            | billed_event_days(warehouse),
             "capacity_periods": warehouse.records("from capacity_periods order by all"),
         }
     )
@@ -59,6 +69,7 @@ def recover_billed_terms(warehouse: Warehouse, path: Path) -> bool:
         terms = _BilledTerms.model_validate_json(path.read_bytes())
     except ValidationError:
         return False
+    warehouse.remember("billed_event_days", {event_id: str(day) for event_id, day in terms.days_by_event.items()})
     for terms_id, settings in terms.settings.items():
         warehouse.execute("insert or ignore into terms values ($id, $settings)", id=terms_id, settings=settings)
     for event_day in terms.event_days:

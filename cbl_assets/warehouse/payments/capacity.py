@@ -13,6 +13,7 @@ from cbl_assets.core.settings import CapacitySettings
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.closings import closed_through
 from cbl_assets.warehouse.payments.ledger import book_capacity, capacity_differences
+from cbl_assets.warehouse.payments.scope import DELIVERY_IS_KNOWN
 from cbl_assets.warehouse.staleness import Reason, has_capacity
 
 _READS = ("settlements", "meters", "events", "commitments", "feed_files")
@@ -24,6 +25,7 @@ class Period:
     last: date
     settings: CapacitySettings
     is_over: bool
+    is_remnant: bool = False  # what is left of a period beside others that were settled under earlier settings
 
 
 def fixed_periods(warehouse: Warehouse) -> list[Period]:
@@ -57,9 +59,10 @@ def restate_capacity(warehouse: Warehouse, first: date) -> None:
 def calls_in(warehouse: Warehouse, first: date, last: date) -> pa.Table:
     """Per event of a span and resource that it called: `delivered_kwh`, and `reason` if that is not known."""
     return warehouse.arrow(
-        """with runs as (select event_id, direction from event_runs where day between $first and $last)
+        f"""with runs as (select event_id, direction from event_runs where day between $first and $last)
         select event_id, coalesce(resource_id, meter_id) as resource_id,
-            if(reason is null, direction * (baseline_kwh - actual_kwh), 0) as delivered_kwh, reason
+            if({DELIVERY_IS_KNOWN}, direction * (baseline_kwh - actual_kwh), 0) as delivered_kwh,
+            if({DELIVERY_IS_KNOWN}, null, reason) as reason
         from settlements inner join runs using (event_id) left join meter_keys using (meter_key)
         where meter_key is null or resource_id is null
         union all
@@ -96,11 +99,26 @@ def enrolled_resources(warehouse: Warehouse, first: date, last: date) -> pa.Tabl
     )
 
 
+def successors(warehouse: Warehouse, last: date) -> pa.Table:
+    """`old_id` and `new_id` of the meters that have been exchanged by a day, and are resources of their own."""
+    return warehouse.arrow(
+        """with own as (
+            select meter_key, meter_id, max(first_day) as first_day from enrolments
+            where role = 'participant' and resource_id is null and enrolled_from <= $last group by all
+        )
+        select old.meter_id as old_id, arg_max(new.meter_id, (new.first_day, new.meter_id)) as new_id
+        from inherited_days as link
+        inner join own as old on link.from_key = old.meter_key inner join own as new on link.meter_key = new.meter_key
+        where new.first_day <= $last group by all""",
+        last=last,
+    )
+
+
 def latest_before(warehouse: Warehouse, day: date) -> pa.Table:
-    """Each resource's `share`, `quantity_kw` and `reason` in its last period before a day."""
+    """Each resource's `share`, `quantity_kw` and `reason` in its last period before a day, the latest first."""
     return warehouse.arrow(
         """select resource_id, share, quantity_kw, reason from capacity_settlements where period_last < $day
-        qualify period_last = max(period_last) over (partition by resource_id)""",
+        qualify period_last = max(period_last) over (partition by resource_id) order by period_last desc""",
         day=day,
     )
 

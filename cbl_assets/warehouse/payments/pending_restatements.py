@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
 from cbl_assets.warehouse.payments.ledger import differences
-from cbl_assets.warehouse.payments.scope import OPEN_IN_POOL
+from cbl_assets.warehouse.payments.scope import DELIVERY_IS_KNOWN, OPEN_IN_POOL
 from cbl_assets.warehouse.staleness import Reason, has_capacity, mark_days, mark_open_events
 
 # Which row of `settlements`: a meter's, or a named resource's.
@@ -85,7 +85,7 @@ def _changes(*, with_deliveries: bool) -> str:
     def deliveries(table: str) -> str:
         return f"""select event_id, coalesce(resource_id, meter_id) as meter_id, resource_id,
             if(status = 'settled', coalesce(amount, 0), 0) as amount,
-            if(reason is null, baseline_kwh - actual_kwh, null) as kwh
+            if({DELIVERY_IS_KNOWN}, baseline_kwh - actual_kwh, null) as kwh
         from {table} left join meter_keys using (meter_key)
         where {OPEN_IN_POOL} and (meter_key is null or resource_id is null)"""
 

@@ -8,6 +8,11 @@ from cbl_assets.warehouse.database import Warehouse
 
 IN_POOL = "event_id in (select event_id from event_runs where pool = $pool)"
 OPEN_IN_POOL = "event_id in (select event_id from event_runs where pool = $pool and not closed)"
+# Of a row of `settlements`. These holds concern only what the kWh are worth, so capacity can be paid on them.
+DELIVERY_IS_KNOWN = """(reason is null or split_part(reason, ':', 1) in (
+    'period_incomplete', 'resource_unverifiable', 'no_evidence', 'no_price', 'mixed_prices', 'no_threshold_rate',
+    'no_period'
+))"""
 
 
 @dataclass(frozen=True, eq=False)

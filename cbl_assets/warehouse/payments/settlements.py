@@ -97,6 +97,7 @@ def _wait_for_held_events(warehouse: Warehouse, pool: str, scope: Scope) -> None
     """Hold the rest of a meter's period while one of its events is held, unless the operator has let that one go.
 
     Events that came before the meter had enough history for any baseline are not waited for: no reading is to come.
+    For a resource, that must be true of every member.
     """
     warehouse.execute(
         f"""create or replace temp table awaited as
@@ -110,10 +111,14 @@ def _wait_for_held_events(warehouse: Warehouse, pool: str, scope: Scope) -> None
             where list_contains(checks, '{_LEFT_OUT}' || event_id)
         ),
         payees as (from payments where meter_key is null or resource_id is null),
+        partly_known as (select payee, event_id from payments where reason is null),
         firsts as (select payee, min(day) as first_day from payees where status <> 'held' group by payee)
         select payee, arg_min(event_id, (day, event_id)) as awaited_id
         from payees inner join firsts using (payee) anti join let_go using (payee, event_id)
-        where status = 'held' and not (contains(reason, 'insufficient_history') and day < first_day)
+        where status = 'held' and not (
+            contains(reason, 'insufficient_history') and day < first_day
+            and (payee, event_id) not in (select (payee, event_id) from partly_known)
+        )
         group by payee""",
         pool=pool,
     )

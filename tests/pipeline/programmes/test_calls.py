@@ -143,6 +143,23 @@ def test_supplied_baselines_are_summed_corrected_and_guarded(tmp_path):
     assert booked(site.work()) == {"m0": 4, "m1": 2, "m2": 2, "m3": 4}
 
 
+def test_a_supplied_correction_covers_whole_intervals_and_outlasts_an_edit_elsewhere(tmp_path):
+    def supply(name, kwh_by_time):
+        rows = [f"m0,{day(14)} {time},{kwh}" for time, kwh in kwh_by_time.items()]
+        site.write(f"baselines/{name}.csv", ["meter_id,interval_start,kwh", *rows])
+        return paid(site.work(), "A")["m0"]
+
+    site = site_of(tmp_path, baseline={"method": "supplied"})
+    call(site, f"A,{span(14)}")
+    quarters = {f"{hour:02d}:{minute:02d}": 0.75 for hour in range(24) for minute in range(0, 60, 15)}
+    assert supply("day", quarters) == 2
+    for part in (["17:00"], ["17:15", "17:30"]):
+        assert supply("fix", dict.fromkeys(part, 1)) == 2
+        assert "only part of a 60-minute interval" in site.stored("select max(error) from feed_files")[0][0]
+    assert supply("fix", dict.fromkeys(["17:00", "17:15", "17:30", "17:45"], 1)) == 2.5
+    assert supply("day", quarters | {"03:00": 0.5}) == 2.5
+
+
 def test_standby_generators_are_paid_against_zero_once_their_size_is_known(tmp_path):
     site, kwh = Site(tmp_path, baseline={"method": "zero"}), shaped(4) / 4
     kwh[:, 14, 16:18] = [[-5], [-6], [-7], [-90]]
