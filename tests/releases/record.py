@@ -213,12 +213,42 @@ def netted(root, out):
     site.store(out, [("m01", "E30"), ("m02", "E43")])
 
 
+def contracted(root, out):
+    """Zones, replies, prices, a named resource, a turn-up, supplied baselines, and one month of capacity closed."""
+    site = Recording(root, "UTC", participants=6, event_days=(30, 36, 43))
+    site.configure("""
+        baseline = { method = "last_10", compare = ["supplied"] }
+        settlement = { price_per_kwh = 0.5, per = "interval" }
+        capacity = { price_per_kw = 8, period = ["2024-05-01/2024-05-25", "2024-05-26/2024-06-04"] }
+        study.methods = []
+    """)
+    calls = [(30, "N|S", "reduce"), (36, "N", "increase"), (43, "", "reduce")]
+    events = [f"E{n},{day(n)} 14:00,{day(n)} 20:00,{zone},{kind}" for n, zone, kind in calls]
+    site.write("events.csv", "event_id,start,end,zone,kind", events)
+    meters = [f"m{n:02d},{'NS'[n % 2]},{'R' if n in (2, 3) else ''}" for n in range(6)]
+    site.write("meters.csv", "meter_id,zone,resource_id", meters)
+    site.write("replies.csv", "event_id,meter_id,reply", ["E43,m05,out"])
+    site.write("prices.csv", "start,end,price_per_kwh,zone", [f"{day(43)} 16:00,{day(43)} 18:00,1.25,S"])
+    commitments = [f"{name},2024-05-01,2024-07-01,0.5" for name in ("m00", "m01", "R", "m04", "m05")]
+    site.write("commitments.csv", "resource_id,start,end,committed_kw", commitments)
+    site.write(
+        "baselines/provider.csv", "meter_id,interval_start,kwh", [f"m01,{day(43)} {h}:00,2" for h in range(14, 20)]
+    )
+    site.readings("may", range(35))
+    site.cbl("run")
+    site.cbl("close", "2024-05-25")
+    site.export()
+    site.readings("june", range(35, 45))
+    site.cbl("run")
+    site.store(out, [("m01", "E43"), ("m02", "E36")])
+
+
 def record(work):
     os.environ["LOGNAME"] = "operator"  # who a release is recorded under
     out = Path(__file__).with_name(cbl("--version").split()[1])
     out.mkdir()
     try:
-        for programme in (pooled, served, netted):
+        for programme in (pooled, served, netted, contracted):
             programme(work / programme.__name__, out)
         (out / "surface.txt").write_text("\n".join(sorted(surface(cbl, work / "pooled"))) + "\n")
     except BaseException:

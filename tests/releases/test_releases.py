@@ -18,7 +18,15 @@ from tests.support.programmes import cbl, query_marts
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.txt"))
 # Those that hold money, or say what it rests on.
-KEPT_MARTS = ("ledger", "settlements", "baselines", "closed_changes", "releases")
+KEPT_MARTS = (
+    "ledger",
+    "settlements",
+    "baselines",
+    "closed_changes",
+    "releases",
+    "resource_settlements",
+    "capacity_settlements",
+)
 
 
 def output_of(*arguments):
@@ -73,7 +81,7 @@ def test_the_upgrade_books_nothing_and_keeps_every_row(recorded, upgraded):
     root = upgraded(recorded)
     with duckdb.connect(root.with_name("released.duckdb"), read_only=True) as released:
         released.execute("set timezone = 'UTC'")
-        for mart in KEPT_MARTS:
+        for mart in sorted({name for (name,) in released.execute("show tables").fetchall()}.intersection(KEPT_MARTS)):
             query = f"select {', '.join(released.table(mart).columns)} from {mart} order by all"
             assert query_marts(root, query) == released.execute(query).fetchall(), mart
     assert "Nothing new" in output_of("run", root)
