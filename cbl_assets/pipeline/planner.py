@@ -48,7 +48,7 @@ def steps(programme: Programme, warehouse: Warehouse, *, study: bool = False) ->
     if month and not events_wait_for(warehouse):
         yield Step("study", (month,))
     undelivered = programme.settings.alerts.urls and undelivered_count(warehouse)
-    if undelivered or new_findings(programme, warehouse) or not is_published(programme.folder, warehouse):
+    if undelivered or not is_published(programme.folder, warehouse) or new_findings(programme, warehouse):
         yield Step("publish")
 
 

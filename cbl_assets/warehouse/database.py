@@ -6,7 +6,8 @@ import shutil
 import threading
 import uuid
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -185,18 +186,27 @@ def require_warehouse(folder: Folder) -> None:
         raise CblError(f"Nothing has been loaded in {folder.root} yet. Run `cbl run` first.")
 
 
+def _connect_current(path: Path, read_only: bool) -> duckdb.DuckDBPyConnection:
+    # A writer would fold a leftover log into the file, and a warehouse from a newer release must stay untouched.
+    if not read_only and path.with_name(f"{path.name}.wal").exists():
+        with connect(path, read_only=True) as connection:
+            schema.format_version(connection)
+    with ExitStack() as unless_current:
+        connection = unless_current.enter_context(connect(path, read_only=read_only))
+        if schema.is_current(connection):
+            unless_current.pop_all()
+            return connection
+    with connect(path) as connection:
+        schema.upgrade(connection, schema.migrations())
+    return connect(path, read_only=read_only)
+
+
 def _connect(folder: Folder, read_only: bool) -> duckdb.DuckDBPyConnection:
     if not folder.database.exists():
         with replacing(folder.database) as draft, connect(draft) as connection:
             schema.upgrade(connection, schema.migrations())
     try:
-        # Looked at read-only first, so that a warehouse from a newer release stays untouched.
-        with connect(folder.database, read_only=True) as connection:
-            current = schema.is_current(connection)
-        if not current:
-            with connect(folder.database) as connection:
-                schema.upgrade(connection, schema.migrations())
-        connection = connect(folder.database, read_only=read_only)
+        connection = _connect_current(folder.database, read_only)
     except duckdb.Error as error:
         raise CblError(
             f"{folder.database} cannot be opened. Close any other program that has it open (analysts should use "
