@@ -5,7 +5,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --dist works
 # The folders whose tests run whole programmes.
 PROGRAMME_TESTS := $(patsubst %,tests/%/,alerts compute defs operations pipeline releases report)
 
-.PHONY: demo lint quick test lowest install dictionary lock
+.PHONY: demo lint quick test pytest lowest install dictionary lock
 
 demo: install
 	$(BIN)/cbl demo demo
@@ -19,8 +19,12 @@ lint: install
 quick: lint
 	$(PYTEST) -n 2 -m "not slow" tests/test_layout.py $(filter-out $(PROGRAMME_TESTS) %__/,$(wildcard tests/*/))
 
+# The linters use one core, so the tests run beside them.
+test: install
+	$(MAKE) --no-print-directory -j2 lint pytest
+
 # Three at once, as many wait on other processes.
-test: lint .venv/duckdb1
+pytest: .venv/duckdb1
 	$(PYTEST) -n 3
 
 # Every dependency at the lowest version that pyproject.toml declares. Use the oldest Python that it allows.
