@@ -22,10 +22,9 @@ from cbl_assets.warehouse.engine import limit_memory
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Of compute.memory_gb. DuckDB gets at least its share, and whatever the shards and the libraries' code leave.
+# Of compute.memory_gb. DuckDB gets its own share, and the rest is left for the libraries' code.
 _SHARD_SHARE = 0.3
 _DUCKDB_SHARE = 0.3
-_LIBRARIES_GB = 0.6
 # A reading is held about this many times over while a method works on it.
 _BYTES_PER_READING = 6 * 8
 _MOST_METERS = 50_000
@@ -47,9 +46,7 @@ def _reuse_freed_memory() -> None:
 
 def apply_limits(warehouse: Warehouse, compute: ComputeSettings) -> None:
     _reuse_freed_memory()
-    # At its limit DuckDB hands the whole process's free memory back to the system, again and again.
-    gigabytes = max(compute.memory_gb * _DUCKDB_SHARE, compute.memory_gb * (1 - _SHARD_SHARE) - _LIBRARIES_GB)
-    limit_memory(warehouse.connection, max(int(gigabytes * 1024), 256))
+    limit_memory(warehouse.connection, max(int(compute.memory_gb * _DUCKDB_SHARE * 1024), 256))
 
 
 def shard_size(compute: ComputeSettings, readings_per_meter: int) -> int:
