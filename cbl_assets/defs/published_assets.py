@@ -13,6 +13,7 @@ from cbl_assets.marts.freshness import has_changed_events
 from cbl_assets.marts.publishing import publish_marts, publish_report
 from cbl_assets.report.page import write_report
 from cbl_assets.report.svg import import_drawing_library
+from cbl_assets.report.templating import compile_templates
 
 
 def _alert(request: Request) -> Outcome:
@@ -22,12 +23,13 @@ def _alert(request: Request) -> Outcome:
 
 
 def _publish(request: Request) -> None:
-    programme = request.programme
+    programme, currency = request.programme, request.programme.settings.program.currency
     with ThreadPoolExecutor(1) as beside:
-        # The report will have charts to draw, and publishing leaves Python idle.
+        # Publishing leaves Python idle, so the report is prepared meanwhile.
+        beside.submit(compile_templates, currency)
         if has_changed_events(request.warehouse):
             beside.submit(import_drawing_library)
-        publish_marts(programme.folder, request.warehouse, minor_digits(programme.settings.program.currency))
+        publish_marts(programme.folder, request.warehouse, minor_digits(currency))
 
 
 def _report(request: Request) -> Outcome:

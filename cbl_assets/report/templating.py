@@ -2,18 +2,36 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from math import floor, log10
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cbl_assets.core.atomic import replacing
 from cbl_assets.core.money import format_money, minor_digits
 from cbl_assets.core.words import counted
 
+if TYPE_CHECKING:
+    import jinja2
+
 _UNKNOWN = "–"
 
 
 def write_page(path: Path, template: str, currency: str, **context: Any) -> None:
+    page = _environment(currency).get_template(template).render(context)
+    with replacing(path) as draft:
+        draft.write_text(page, "utf-8")
+
+
+def compile_templates(currency: str) -> None:
+    """Ahead of `write_page`, which otherwise spends most of its time on this."""
+    environment = _environment(currency)
+    for name in environment.list_templates(filter_func=lambda name: "statement" not in name):
+        environment.get_template(name)
+
+
+@cache
+def _environment(currency: str) -> "jinja2.Environment":
     import jinja2
 
     environment = jinja2.Environment(
@@ -31,9 +49,7 @@ def write_page(path: Path, template: str, currency: str, **context: Any) -> None
         "counted": counted,
     }
     environment.filters |= {name: _or_unknown(words) for name, words in filters.items()}
-    page = environment.get_template(template).render(context)
-    with replacing(path) as draft:
-        draft.write_text(page, "utf-8")
+    return environment
 
 
 def about(amount: Decimal | float, currency: str) -> str:
