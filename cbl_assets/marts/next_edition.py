@@ -1,6 +1,6 @@
 """The next marts.duckdb starts as a copy of the last. Late in a season that takes seconds, so a run makes it early."""
 
-import shutil
+import os
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,6 +9,7 @@ from pathlib import Path
 from cbl_assets.core.atomic import flush
 from cbl_assets.core.folder import Folder
 from cbl_assets.marts.freshness import size_and_time
+from cbl_assets.marts.uncached_file import writing_uncached
 
 _copying: dict[Folder, Future[list[int] | None]] = {}
 
@@ -40,6 +41,7 @@ def _early_copy(folder: Folder) -> Path:
 def _copy(source: Path, target: Path) -> list[int] | None:
     """Returns the size and time of what was copied."""
     copied = size_and_time(source)
-    shutil.copyfile(source, target)
+    with source.open("rb", buffering=0) as old, writing_uncached(target) as new:
+        new.copy_from(old, os.fstat(old.fileno()).st_size)
     flush(target)
     return copied

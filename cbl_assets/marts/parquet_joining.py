@@ -3,13 +3,12 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
 
 from cbl_assets.marts import thrift
+from cbl_assets.marts.uncached_file import UncachedFile, writing_uncached
 
 _MAGIC = b"PAR1"
 _TAIL_BYTES = 8  # the footer's length, and the magic word
-_COPY_BYTES = 2**22
 # Field numbers, from the format's parquet.thrift.
 _FILE_SCHEMA, _FILE_ROWS, _FILE_ROW_GROUPS = 2, 3, 4
 _GROUP_CHUNKS, _GROUP_OFFSET, _GROUP_ORDINAL = 1, 5, 7
@@ -20,10 +19,10 @@ _COLUMN_OFFSETS = (9, 10, 11, 14)  # of its data, index and dictionary pages, an
 def join_parquet(parts: Sequence[Path], target: Path) -> bool:
     """Write the rows of all the parts, in order. False, with a useless target, if their columns are stored unalike."""
     footers = []
-    with target.open("wb") as out:
+    with writing_uncached(target) as out:
         out.write(_MAGIC)
         for part in parts:
-            shift = out.tell() - len(_MAGIC)
+            shift = out.size - len(_MAGIC)
             footers.append(_copy_body(part, out))
             if footers[-1][_FILE_SCHEMA] != footers[0][_FILE_SCHEMA]:
                 return False
@@ -38,14 +37,13 @@ def join_parquet(parts: Sequence[Path], target: Path) -> bool:
     return True
 
 
-def _copy_body(part: Path, out: BinaryIO) -> thrift.Struct:
+def _copy_body(part: Path, out: UncachedFile) -> thrift.Struct:
     """Returns the footer."""
     with part.open("rb") as source:
         end = source.seek(-_TAIL_BYTES, os.SEEK_END)
         footer_bytes = int.from_bytes(source.read(4), "little")
         body_end = end - footer_bytes
-        for start in range(source.seek(len(_MAGIC)), body_end, _COPY_BYTES):
-            out.write(source.read(min(_COPY_BYTES, body_end - start)))
+        out.copy_from(source, body_end - source.seek(len(_MAGIC)))
         return thrift.decode(source.read(footer_bytes))
 
 

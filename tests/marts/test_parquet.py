@@ -1,6 +1,9 @@
 """The Parquet files: parts that are written only when they change, and the single files that are joined from them."""
 
+import io
+
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -9,6 +12,7 @@ from hypothesis import strategies as st
 
 from cbl_assets.core import atomic
 from cbl_assets.marts.parquet_joining import join_parquet
+from cbl_assets.marts.uncached_file import writing_uncached
 from tests.support.programmes import day, noisy
 
 SCHEMA = pa.schema({"name": pa.string(), "kwh": pa.float64(), "days": pa.list_(pa.int32())})
@@ -35,6 +39,18 @@ def test_joined_files_hold_the_rows_of_their_parts(tmp_path_factory, parts):
         # A filter makes DuckDB trust each row group's statistics and Bloom filter.
         found = connection.sql(f"select count(*) from read_parquet('{folder}/whole') where name = 'a'").fetchall()
         assert found == [(sum(row["name"] == "a" for row in rows),)]
+
+
+@pytest.mark.parametrize("size", [0, 5, 2**22 - 3, 2**23 + 4097])
+def test_an_uncached_copy_has_every_byte_whatever_its_length(tmp_path, size):
+    content = np.random.default_rng(size).bytes(size)
+    with writing_uncached(tmp_path / "copy") as out:
+        out.write(b"abc")
+        out.copy_from(io.BytesIO(content + b"more"), size)
+        assert out.size == size + 3
+        with pytest.raises(OSError, match="ended while"):
+            out.copy_from(io.BytesIO(), 1)
+    assert (tmp_path / "copy").read_bytes() == b"abc" + content
 
 
 def test_parts_with_other_columns_are_not_joined(tmp_path):
