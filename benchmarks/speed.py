@@ -141,14 +141,18 @@ def peer(work):
     small = with_history(work, 100, 60)
     timed(*CBL, "run", small)
     panel, events = load_panel(small)
-    peer_seconds = cpu_seconds_per_meter_event(panel, Window.of(events[-1], panel.clock))
-    print(f"OpenDSM: {peer_seconds:.3f} CPU s per meter-event")
-    for method in ("regression_towt", "pooled"):
+    window, methods = Window.of(events[-1], panel.clock), ("regression_towt", "pooled")
+
+    def run(method):
         root = with_history(work, 100_000, 60)
         Synthetic(root, 1).configure(method)
-        timing = run_with_stages(f"Event day, 100,000 meters, 60 days stored, {method}", root)
-        rate = 100_000 / timing.seconds
-        print(f"  {rate:,.0f} meter-events a second: {rate * peer_seconds:,.0f} times OpenDSM on one core")
+        return run_with_stages(f"Event day, 100,000 meters, 60 days stored, {method}", root).seconds
+
+    rounds = [(cpu_seconds_per_meter_event(panel, window), *map(run, methods)) for _ in range(REPEATS)]
+    peer_seconds, *own_seconds = np.median(rounds, axis=0)
+    print(f"Medians: OpenDSM takes {peer_seconds:.3f} CPU s per meter-event")
+    for method, rate in zip(methods, 100_000 / np.array(own_seconds), strict=True):
+        print(f"  {method}: {rate:,.0f} meter-events a second, {rate * peer_seconds:,.0f} times OpenDSM on one core")
 
 
 def study(work):
@@ -194,15 +198,20 @@ def coordinator(work):
 
 
 def small(work):
-    for name in ("london", "demo"):
-        shutil.rmtree(work / name, ignore_errors=True)
-    run_with_stages("First load of london, default study included", copy_programme("london", work / "london"))
-    print(f"cbl demo: {timed(*CBL, 'demo', work / 'demo')}")
+    def first_runs():
+        for name in ("london", "demo"):
+            shutil.rmtree(work / name, ignore_errors=True)
+        london = copy_programme("london", work / "london")
+        first = run_with_stages("First load of london, default study included", london)
+        return first.seconds, timed(*CBL, "run", london).seconds, timed(*CBL, "demo", work / "demo").seconds
+
+    london, idle, demo = np.median([first_runs() for _ in range(REPEATS)], axis=0)
+    print(f"Medians: london {london:.0f} s, its first run with nothing new {idle:.2f} s, cbl demo {demo:.0f} s")
     (work / "small.csv").write_text(
         "meter_id,interval_start,kwh\n" + "".join(f"m,2025-01-01 {h:02d}:00,1\n" for h in range(24))
     )
     quick = {
-        "cbl run with nothing new (london)": ("run", work / "london"),
+        "later runs with nothing new (london)": ("run", work / "london"),
         "cbl --help": ("--help",),
         "cbl sql": ("sql", work / "london", "select sum(amount) from ledger"),
         "cbl inspect": ("inspect", work / "small.csv"),
