@@ -7,6 +7,7 @@ import logging
 import os
 import shutil
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -16,7 +17,7 @@ from cbl_assets.core.folder import Folder
 from cbl_assets.core.settings import QualitySettings
 from cbl_assets.quality.checks import Check, DaySummary
 from cbl_assets.quality.data_docs import make_offline
-from cbl_assets.quality.sidecar import call
+from cbl_assets.quality.sidecar import submit
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,7 @@ Records = list[dict[str, Any]]
 _SUITE = "daily_feed"
 _KEPT_RESULTS = 31
 _UNMEASURED = -1  # below every range
+_unpublished: dict[Folder, Any] = {}  # the context of each validation that has no pages yet
 
 
 @dataclass
@@ -41,17 +43,21 @@ def run_suite(
     """Validate the days and add the result to the Data Docs."""
     try:
         figures = [{"day": str(day["day"])} | {c.name: _figure(c, day, settings) for c in checks} for day in days]
-        outcomes, docs_problem = call(_run, figures, [_range(check, settings) for check in checks], folder)
+        outcomes = submit(_run, figures, [_range(check, settings) for check in checks], folder).result()
     except OSError:
         raise
     except Exception as error:
         return {check.name: Outcome(crash=f"{type(error).__name__}: {error}") for check in checks}
-    if docs_problem:
-        log.warning("The Data Docs could not be built: %s", docs_problem)
+    submit(_publish_docs, folder).add_done_callback(_warn_of_problem)  # the run need not wait for the pages
     return outcomes
 
 
-def _run(figures: Records, ranges: Records, folder: Folder) -> tuple[dict[str, Outcome], str | None]:
+def _warn_of_problem(published: Future[str | None]) -> None:
+    if problem := published.result():
+        log.warning("The Data Docs could not be built: %s", problem)
+
+
+def _run(figures: Records, ranges: Records, folder: Folder) -> dict[str, Outcome]:
     context, result = _validate(figures, ranges, folder)
     outcomes = {expected["column"]: Outcome() for expected in ranges}
     for part in result.results:
@@ -61,7 +67,8 @@ def _run(figures: Records, ranges: Records, folder: Folder) -> tuple[dict[str, O
             outcome.failed_days |= {date.fromisoformat(row["day"]) for row in rows}
         else:
             outcome.crash = _crash_message(part.exception_info)
-    return outcomes, _publish_docs(context, folder)
+    _unpublished[folder] = context
+    return outcomes
 
 
 def _crash_message(info: dict[str, Any]) -> str:
@@ -153,10 +160,11 @@ def _forget_old(results: Path, pages: Path) -> None:
                 stale.parent.rmdir()
 
 
-def _publish_docs(context: Any, folder: Folder) -> str | None:
+def _publish_docs(folder: Folder) -> str | None:
     from great_expectations.data_context.types.resource_identifiers import ExpectationSuiteIdentifier
 
     try:
+        context = _unpublished.pop(folder)
         latest = max(context.validation_results_store.list_keys(), key=lambda key: key.run_id.run_time)
         context.build_data_docs(resource_identifiers=[ExpectationSuiteIdentifier(_SUITE), latest], build_index=False)
         make_offline(_site(folder), _results(folder))

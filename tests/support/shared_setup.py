@@ -45,11 +45,11 @@ def shared_validations():
     def validate_once(figures, ranges, folder):
         key = repr((figures, ranges))
         if key not in _validations:
-            with patch.object(expectations, "_publish_docs", return_value=None):
-                _validations[key] = validate(figures, ranges, folder)
+            _validations[key] = validate(figures, ranges, folder)
+            del expectations._unpublished[folder]
         return copy.deepcopy(_validations[key])
 
-    return patch.object(expectations, "_run", validate_once)
+    return patch.multiple(expectations, _run=validate_once, _publish_docs=lambda folder: None)
 
 
 def without_publishing():
