@@ -69,7 +69,11 @@ def test_the_instance_records_partitions_row_counts_and_described_columns(demo):
             dg.AssetKey(["marts", "events"])
         ).asset_materialization.metadata
     assert metadata["dagster/row_count"].value == 10
-    assert metadata["dagster/column_schema"].value.columns[0].description == "The event, as named in the events file."
+    assert (
+        metadata["dagster/column_schema"]
+        .value.columns[0]
+        .description.startswith("The id under which the event is booked.")
+    )
 
 
 def test_the_sensor_waits_until_files_have_stopped_growing(site):
