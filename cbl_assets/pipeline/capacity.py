@@ -132,11 +132,15 @@ class _Reckoning:
     def _midnights(self) -> list[int]:
         return [self.clock.day_start(day) for day in days_from(self.period.first, self.period.last + DAY)]
 
+    @cached_property
+    def _exchanged(self) -> pa.Table:
+        return stored.successors(self.warehouse, self.period.last)
+
     def _by_site(self, rows: pa.Table) -> pa.Table:
         """A mean delivery is paid for the whole period, so an exchanged meter's goes to its successor, once."""
         if self.period.settings.basis != "delivered":
             return rows
-        exchanged, ids = stored.successors(self.warehouse, self.period.last), rows["resource_id"].cast(pa.string())
+        exchanged, ids = self._exchanged, rows["resource_id"].cast(pa.string())
         old_ids, new_ids = (exchanged[name].cast(pa.string()).combine_chunks() for name in ("old_id", "new_id"))
         site_ids = pc.coalesce(new_ids.take(pc.index_in(ids, old_ids)), ids)
         return rows.drop_columns("resource_id").append_column("resource_id", site_ids)

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from cbl_assets.warehouse.database import Warehouse
-from cbl_assets.warehouse.readings.holds import CAPACITY_OCCASION
+from cbl_assets.warehouse.readings.holds import occasion_name
 from cbl_assets.warehouse.staleness import Reason
 
 
@@ -128,12 +128,11 @@ class Restatements:
 
 def restatements_after(warehouse: Warehouse, entry_id: int) -> Restatements | None:
     rows = warehouse.rows(
-        """select max(entry_id), count(distinct meter_id), list(distinct coalesce(event_id, $capacity || period_last)),
+        f"""select max(entry_id), count(distinct meter_id), list(distinct {occasion_name("period_last")}),
             sum(abs(amount)), sum(amount), list(distinct reason order by reason)
         from ledger where reason <> $settled and entry_id > $entry having count(*) > 0""",
         settled=Reason.SETTLED.value,
         entry=entry_id,
-        capacity=CAPACITY_OCCASION,
     )
     return Restatements(*rows[0]) if rows else None
 
@@ -143,7 +142,7 @@ def changed_closed_events(warehouse: Warehouse) -> dict[str, tuple[str, int, Dec
     rows = warehouse.rows(
         f"""select concat_ws(' ', occasion, count(*), sum(current_amount - booked_amount), sum(current_amount)),
             occasion, count(*), sum(current_amount - booked_amount)
-        from (select *, coalesce(event_id, '{CAPACITY_OCCASION}' || period_last) as occasion from closed_changes)
+        from (select *, {occasion_name("period_last")} as occasion from closed_changes)
         group by occasion"""
     )
     return {row[0]: row[1:] for row in rows}

@@ -39,7 +39,14 @@ class HeldPayments:
 
 
 CAPACITY_OCCASION = "capacity to "  # and its last day: what a period is called where an event has its id
-_OCCASION = f"coalesce(event_id, '{CAPACITY_OCCASION}' || day)"
+
+
+def occasion_name(last_day: str) -> str:
+    """SQL for an event's id, or else the name of the capacity period whose last day is in that column."""
+    return f"coalesce(event_id, '{CAPACITY_OCCASION}' || {last_day})"
+
+
+_OCCASION = occasion_name("day")
 # The text by which a held payment is known to have been reported.
 _SUBJECT = f"concat_ws(' ', {_OCCASION}, cause, coalesce(meter_key::varchar, meter_id))"
 _UNREPORTED = f"""not closed and not regexp_matches(reason, '(^|held for )day_(pending|blocked)')
